@@ -20,8 +20,8 @@ from gravdist.formats import to_frame
 from gravdist.formats.access.source import open_source
 from gravdist.navigation.gps import Constellation, Observations, dual_frequency
 from gravdist.workflows.forces import build_motion
-from gravdist.workflows.orbit_gps_day import day_orbit
-from gravdist.workflows.orbit_gps_inputs import GpsSettings
+from gravdist.workflows.orbit_gps.day import day_orbit
+from gravdist.workflows.orbit_gps.inputs import GpsSettings
 
 GEORINEX = """
 import sys, time, warnings, georinex

@@ -8,11 +8,11 @@ from typing import Any, get_args, get_origin
 from pydantic.fields import FieldInfo
 
 from gravdist.settings import Settings
-from gravdist.workflows.attitude_simulation import SensorSimulationSettings
-from gravdist.workflows.orbit_fit_settings import OrbitFitConfig
+from gravdist.workflows.attitude.simulation import SensorSimulationSettings
+from gravdist.workflows.orbit_fit.settings import OrbitFitConfig
 from gravdist.workflows.plan.job import STUDIES
 from gravdist.workflows.recover.config import RecoverConfig
-from gravdist.workflows.simulate_settings import SimulateConfig
+from gravdist.workflows.simulate.settings import SimulateConfig
 
 PAGE = Path(__file__).parents[1] / "docs" / "config.md"
 COMMANDS: dict[str, type[Settings]] = {

@@ -53,7 +53,7 @@ def gps(
     """Determine a low satellite's orbit from its GPS code and phase."""
     from gravdist.cluster import Cluster
     from gravdist.report.gps import gps_lead
-    from gravdist.workflows.orbit_gps import orbit_from_gps
+    from gravdist.workflows.orbit_gps.job import orbit_from_gps
 
     files = {"rinex": rinex, "sp3": sp3, "clocks": clocks or (), "antex": antex, "gravity": gravity}
     with Cluster(workers=workers, scheduler=scheduler) as cluster:
@@ -68,7 +68,7 @@ def simulate_gps(
     out: Out,
 ) -> None:
     """Make the GPS observations, orbits and clocks that `orbit gps` needs, for a given orbit."""
-    from gravdist.workflows.orbit_gps_simulation import simulate_receiver
+    from gravdist.workflows.orbit_gps.simulation import simulate_receiver
 
     summary = simulate_receiver(orbit, out)
     say(f"{summary['observations']:,} observations.\nWrote receiver.rnx, gps.sp3 and gps.clk to {out}")

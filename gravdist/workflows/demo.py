@@ -13,7 +13,7 @@ from gravdist.harmonics.maps import water_loads
 from gravdist.report.fields import in_handy_units
 from gravdist.workflows.outputs import open_output
 from gravdist.workflows.recover.job import checked_config, run_recovery
-from gravdist.workflows.simulate import simulate
+from gravdist.workflows.simulate.job import simulate
 
 DEGREE, DAYS, STEP = 24, 4, 10.0
 RATE_SIGMA, ORBIT_SIGMA = 2e-8, 0.02  # a laser link, and GPS

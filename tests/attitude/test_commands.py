@@ -9,8 +9,8 @@ from gravdist.earth.quaternions import difference
 from gravdist.earth.time import add_seconds
 from gravdist.errors import InputError
 from gravdist.formats import read, to_frame, write
-from gravdist.workflows.attitude_inputs import Inputs, _body_rates
-from gravdist.workflows.attitude_simulation import simulate_sensors
+from gravdist.workflows.attitude.inputs import Inputs, _body_rates
+from gravdist.workflows.attitude.simulation import simulate_sensors
 from gravdist.workflows.init import template
 
 

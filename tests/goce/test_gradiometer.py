@@ -8,7 +8,7 @@ from gravdist.cluster import Cluster
 from gravdist.earth.quaternions import difference, from_matrix
 from gravdist.observations.gradiometer import Gradiometer, GradiometerSettings, angular_motion, reconstruct
 from gravdist.schema import to_components, to_tensor
-from gravdist.workflows.simulate import simulate
+from gravdist.workflows.simulate.job import simulate
 from tests import missions
 from tests.goce import files
 

@@ -13,8 +13,8 @@ from gravdist.navigation.gps.model import wind_up
 from gravdist.navigation.gps.points import point_positions
 from gravdist.navigation.gps.simulation import Receiver, simulate_gps
 from gravdist.schema import to_tensor
-from gravdist.workflows.orbit_gps_day import day_orbit
-from gravdist.workflows.orbit_gps_inputs import GpsSettings
+from gravdist.workflows.orbit_gps.day import day_orbit
+from gravdist.workflows.orbit_gps.inputs import GpsSettings
 
 
 def solve(trajectory, data, observations=None, orbits=None, **flags):

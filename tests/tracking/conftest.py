@@ -6,7 +6,7 @@ import pytest
 from gravdist.cluster import Cluster
 from gravdist.errors import GravdistWarning
 from gravdist.workflows.init import template
-from gravdist.workflows.orbit_fit import fit_observations
+from gravdist.workflows.orbit_fit.job import fit_observations
 
 
 @pytest.fixture

@@ -11,8 +11,13 @@ from gravdist.earth.time import add_seconds
 from gravdist.navigation import Positions
 from gravdist.navigation.sequential import filter_orbit
 from gravdist.workflows.config import load_config
-from gravdist.workflows.orbit_fit_settings import OrbitFitConfig
-from gravdist.workflows.tracking.inputs import known_trajectory, motion_over, read_network, simulate_series
+from gravdist.workflows.orbit_fit.settings import OrbitFitConfig
+from gravdist.workflows.orbit_fit.tracking.inputs import (
+    known_trajectory,
+    motion_over,
+    read_network,
+    simulate_series,
+)
 
 
 def squared_errors(states, truth):

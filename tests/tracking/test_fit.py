@@ -10,7 +10,7 @@ from gravdist.formats.tracking import UNITS
 from gravdist.schema import series
 from gravdist.workflows.config import load_config
 from gravdist.workflows.init import template
-from gravdist.workflows.orbit_fit_settings import OrbitFitConfig
+from gravdist.workflows.orbit_fit.settings import OrbitFitConfig
 
 
 @pytest.fixture

@@ -14,8 +14,8 @@ from gravdist.schema import series
 from gravdist.workflows.config import load_config
 from gravdist.workflows.forces import build_motion
 from gravdist.workflows.init import template
-from gravdist.workflows.orbit_fit import fit_observations
-from gravdist.workflows.orbit_fit_settings import OrbitFitConfig
+from gravdist.workflows.orbit_fit.job import fit_observations
+from gravdist.workflows.orbit_fit.settings import OrbitFitConfig
 
 ONCE_PER_REVOLUTION = ["along_cos", "along_sin", "cross_cos", "cross_sin"]
 

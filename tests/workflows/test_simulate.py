@@ -13,11 +13,11 @@ from gravdist.dynamics import propagate
 from gravdist.errors import InputError
 from gravdist.formats import to_frame, write
 from gravdist.schema import series
-from gravdist.workflows import simulate as workflow
 from gravdist.workflows.config import load_config
 from gravdist.workflows.init import template
-from gravdist.workflows.simulate_flights import launch
-from gravdist.workflows.simulate_settings import SimulateConfig
+from gravdist.workflows.simulate import job as workflow
+from gravdist.workflows.simulate.flights import launch
+from gravdist.workflows.simulate.settings import SimulateConfig
 
 LEADER = {"name": "a", "position": [6828136.3, 0.0, 0.0], "velocity": [0.0, 133.3, 7639.3]}
 PAIR = {

@@ -43,7 +43,7 @@ def fit(
     """Fit the motion that the rates give to a magnetometer or to quaternions."""
     from gravdist.cluster.client import Cluster
     from gravdist.report.attitude import fit_lead
-    from gravdist.workflows.attitude import fit_attitude
+    from gravdist.workflows.attitude.job import fit_attitude
 
     files = {
         "rates": rates,
@@ -69,7 +69,7 @@ def calibrate(
 ) -> None:
     """Find a magnetometer's mounting, biases, scale and time shift against the IGRF."""
     from gravdist.report.attitude import calibration_lead, calibration_rows
-    from gravdist.workflows.attitude import calibrate_magnetometer
+    from gravdist.workflows.attitude.job import calibrate_magnetometer
 
     summary = calibrate_magnetometer(
         {"magnetometer": magnetometer, "orbit": orbit, "reference": reference or []}, out
@@ -88,7 +88,7 @@ def simulate(
     ] = None,
 ) -> None:
     """Simulate gyros and a magnetometer."""
-    from gravdist.workflows.attitude_simulation import simulate_sensors
+    from gravdist.workflows.attitude.simulation import simulate_sensors
 
     simulate_sensors(config or {}, out)
     say(f"Wrote orbit.zarr, truth.zarr, rates.zarr, magnetometer.zarr and report.html to {out}")

@@ -14,7 +14,7 @@ def fit(config: Config, out: Out, workers: Workers = None, scheduler: Scheduler 
     """Fit a dynamic orbit to positions or ground tracking. See `gravdist init orbit-fit`."""
     from gravdist.cluster import Cluster
     from gravdist.report.orbit_fit import fit_lead
-    from gravdist.workflows.orbit_fit import fit_observations
+    from gravdist.workflows.orbit_fit.job import fit_observations
 
     with Cluster(workers=workers, scheduler=scheduler) as cluster:
         summary = fit_observations(config, out, cluster)

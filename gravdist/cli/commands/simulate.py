@@ -6,7 +6,7 @@ def simulate(config: Config, out: Out, workers: Workers = None, scheduler: Sched
     """Propagate the orbits of a satellite, a pair or a formation."""
     from gravdist.cluster import Cluster
     from gravdist.report.simulation import simulation_lead
-    from gravdist.workflows.simulate import simulate as run
+    from gravdist.workflows.simulate.job import simulate as run
 
     with Cluster(workers=workers, scheduler=scheduler) as cluster:
         summary = run(config, out, cluster)

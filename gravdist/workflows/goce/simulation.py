@@ -22,8 +22,8 @@ from gravdist.observations.tensors import tidal_tensor
 from gravdist.schema import series, to_components
 from gravdist.workflows.goce.settings import GradiometerSection
 from gravdist.workflows.outputs import Output
-from gravdist.workflows.simulate_products import Product
-from gravdist.workflows.simulate_settings import SimulateConfig
+from gravdist.workflows.simulate.products import Product
+from gravdist.workflows.simulate.settings import SimulateConfig
 
 NAME = "gradiometer"
 

@@ -13,7 +13,7 @@ from gravdist.dynamics.formation import range_kinematics
 from gravdist.earth.epochs import Epochs
 from gravdist.earth.frames import geodetic
 from gravdist.schema import series
-from gravdist.workflows.simulate_settings import SimulateConfig, ranging_name
+from gravdist.workflows.simulate.settings import SimulateConfig, ranging_name
 
 
 @dataclass(frozen=True)

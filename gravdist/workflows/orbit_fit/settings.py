@@ -8,7 +8,7 @@ from gravdist.dynamics import IntegratorSettings, OrbitForceSettings, Spacecraft
 from gravdist.dynamics.forces.empirical import Term
 from gravdist.dynamics.settings import AccelerometerSettings
 from gravdist.settings import Epoch, Files, Settings
-from gravdist.workflows.tracking.settings import (
+from gravdist.workflows.orbit_fit.tracking.settings import (
     FirstGuess,
     KnownOrbit,
     SimulatedObservations,

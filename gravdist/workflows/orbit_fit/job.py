@@ -14,7 +14,7 @@ from gravdist.navigation import Positions
 from gravdist.report.orbit_fit import fit_page
 from gravdist.workflows.config import ConfigSource, load_config
 from gravdist.workflows.forces import force_inputs
-from gravdist.workflows.orbit_fit_arc import (
+from gravdist.workflows.orbit_fit.arc import (
     ARC_HOURS,
     arc_figures,
     arc_numbers,
@@ -22,9 +22,9 @@ from gravdist.workflows.orbit_fit_arc import (
     read_positions,
     successes,
 )
-from gravdist.workflows.orbit_fit_settings import Fit, OrbitFitConfig
+from gravdist.workflows.orbit_fit.settings import Fit, OrbitFitConfig
+from gravdist.workflows.orbit_fit.tracking.job import fit_tracking
 from gravdist.workflows.outputs import open_output
-from gravdist.workflows.tracking.run import fit_tracking
 
 _FEWEST_POSITIONS = 4
 

@@ -21,11 +21,11 @@ from gravdist.workflows.config import ConfigSource, load_config
 from gravdist.workflows.forces import Span
 from gravdist.workflows.goce.simulation import gradiometer_products, write_esa_files
 from gravdist.workflows.outputs import Output, open_output
-from gravdist.workflows.simulate_digest import digest
-from gravdist.workflows.simulate_flights import Flight, Leg, fly, launch
-from gravdist.workflows.simulate_instruments import instrument_products
-from gravdist.workflows.simulate_products import Product, products
-from gravdist.workflows.simulate_settings import Run, SimulateConfig
+from gravdist.workflows.simulate.digest import digest
+from gravdist.workflows.simulate.flights import Flight, Leg, fly, launch
+from gravdist.workflows.simulate.instruments import instrument_products
+from gravdist.workflows.simulate.products import Product, products
+from gravdist.workflows.simulate.settings import Run, SimulateConfig
 
 _PIECE_EPOCHS, _PIECE_DAYS = 17_280, 30  # at most
 _KEY = "simulation"  # the attribute that ties a store to the settings that made it

@@ -15,10 +15,10 @@ from gravdist.navigation import Measurements, Positions, fit_orbit
 from gravdist.navigation.batch import DivergenceError
 from gravdist.navigation.sequential import filter_orbit
 from gravdist.navigation.solution import Solution
-from gravdist.workflows.orbit_fit_arc import with_unknown_forces
-from gravdist.workflows.orbit_fit_settings import OrbitFitConfig
-from gravdist.workflows.tracking.inputs import Series, known_trajectory, motion_over
-from gravdist.workflows.tracking.settings import FirstGuess
+from gravdist.workflows.orbit_fit.arc import with_unknown_forces
+from gravdist.workflows.orbit_fit.settings import OrbitFitConfig
+from gravdist.workflows.orbit_fit.tracking.inputs import Series, known_trajectory, motion_over
+from gravdist.workflows.orbit_fit.tracking.settings import FirstGuess
 
 MAX_EPOCHS = 500_000
 _DOUBTFUL_SIGMAS, _REFUSED_SIGMAS = 5, 100

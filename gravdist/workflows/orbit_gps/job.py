@@ -16,8 +16,8 @@ from gravdist.formats import write, write_zarr
 from gravdist.report.gps import gps_page
 from gravdist.workflows.config import load_config
 from gravdist.workflows.forces import force_inputs, gravity_model, identities
-from gravdist.workflows.orbit_gps_day import KINDS, day_orbit
-from gravdist.workflows.orbit_gps_inputs import Day, GpsSettings, ingest, plan_days, read_antennas
+from gravdist.workflows.orbit_gps.day import KINDS, day_orbit
+from gravdist.workflows.orbit_gps.inputs import Day, GpsSettings, ingest, plan_days, read_antennas
 from gravdist.workflows.outputs import open_output
 
 _DRAWN = 4000  # residuals in the report, and as many rejected ones

@@ -16,8 +16,8 @@ from gravdist.errors import InputError
 from gravdist.navigation.gps import Constellation, GpsOrbit, Observations, determine_orbit
 from gravdist.schema import COMPONENTS, series, to_components
 from gravdist.workflows.forces import build_motion
-from gravdist.workflows.orbit_fit_arc import DIRECTIONS
-from gravdist.workflows.orbit_gps_inputs import GpsSettings
+from gravdist.workflows.orbit_fit.arc import DIRECTIONS
+from gravdist.workflows.orbit_gps.inputs import GpsSettings
 from gravdist.workflows.outputs import to_json
 
 KINDS = ("code", "phase")

@@ -27,7 +27,7 @@ from gravdist.harmonics import GravityField
 from gravdist.interpolation import interpolate
 from gravdist.workflows.forces import Span, build_motion, force_inputs, gravity_model
 from gravdist.workflows.orbit_files import read_gcrs_orbit
-from gravdist.workflows.simulate_settings import Satellite, SimulateConfig
+from gravdist.workflows.simulate.settings import Satellite, SimulateConfig
 
 DEFAULT_START = np.datetime64("2019-09-03", "ns")
 _POINTS = 10  # of the polynomial through an orbit file

@@ -23,7 +23,7 @@ from gravdist.formats import write
 from gravdist.report.attitude import calibration_page, fit_page
 from gravdist.schema import FORMAT_VERSION, series
 from gravdist.settings import File, Files, Settings
-from gravdist.workflows.attitude_inputs import Inputs, read_calibration
+from gravdist.workflows.attitude.inputs import Inputs, read_calibration
 from gravdist.workflows.config import ConfigSource, load_config
 from gravdist.workflows.outputs import Output, open_output, to_json
 

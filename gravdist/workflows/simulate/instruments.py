@@ -17,8 +17,8 @@ from gravdist.observations import instruments
 from gravdist.observations.instruments import InstrumentSettings, NoiseSource
 from gravdist.observations.line_of_sight import QUANTITIES
 from gravdist.schema import series
-from gravdist.workflows.simulate_products import Product
-from gravdist.workflows.simulate_settings import SimulateConfig, ranging_name
+from gravdist.workflows.simulate.products import Product
+from gravdist.workflows.simulate.settings import SimulateConfig, ranging_name
 
 _ORIGIN = np.datetime64("1970-01-01", "ns")
 _POINTING, _POINTING_PERIODS = 1e-3, np.array([530.0, 310.0, 770.0])  # rad and s, about x, y and z

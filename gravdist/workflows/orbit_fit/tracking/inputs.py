@@ -20,9 +20,9 @@ from gravdist.navigation.stations import Network
 from gravdist.navigation.tracking import Tracking, simulate_tracking
 from gravdist.workflows.forces import Span, build_motion
 from gravdist.workflows.orbit_files import read_gcrs_orbit
-from gravdist.workflows.orbit_fit_arc import in_period, without_small_forces
-from gravdist.workflows.orbit_fit_settings import OrbitFitConfig
-from gravdist.workflows.tracking.settings import (
+from gravdist.workflows.orbit_fit.arc import in_period, without_small_forces
+from gravdist.workflows.orbit_fit.settings import OrbitFitConfig
+from gravdist.workflows.orbit_fit.tracking.settings import (
     GroundModel,
     KnownOrbit,
     SimulatedObservations,

@@ -14,7 +14,7 @@ from gravdist.formats.tracking_csv import write_tracking_table
 from gravdist.navigation.stations import Network
 from gravdist.report.tracking import tracking_page
 from gravdist.workflows.forces import force_inputs, identities
-from gravdist.workflows.orbit_fit_arc import (
+from gravdist.workflows.orbit_fit.arc import (
     ARC_HOURS,
     arc_figures,
     arc_numbers,
@@ -22,17 +22,17 @@ from gravdist.workflows.orbit_fit_arc import (
     read_positions,
     successes,
 )
-from gravdist.workflows.orbit_fit_settings import OrbitFitConfig
-from gravdist.workflows.outputs import Output
-from gravdist.workflows.tracking.arc import Arc
-from gravdist.workflows.tracking.inputs import (
+from gravdist.workflows.orbit_fit.settings import OrbitFitConfig
+from gravdist.workflows.orbit_fit.tracking.arc import Arc
+from gravdist.workflows.orbit_fit.tracking.inputs import (
     Series,
     read_network,
     read_series,
     require_station,
     simulate_series,
 )
-from gravdist.workflows.tracking.results import arc_results, residual_figures
+from gravdist.workflows.orbit_fit.tracking.results import arc_results, residual_figures
+from gravdist.workflows.outputs import Output
 
 
 def fit_tracking(config: OrbitFitConfig, output: Output, cluster: Cluster) -> dict[str, Any]:

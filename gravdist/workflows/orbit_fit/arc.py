@@ -19,7 +19,7 @@ from gravdist.navigation import OrbitFit, Positions, fit_orbit
 from gravdist.schema import series
 from gravdist.workflows.forces import Span, build_motion
 from gravdist.workflows.orbit_files import read_gcrs_orbit
-from gravdist.workflows.orbit_fit_settings import Fit, OrbitFitConfig
+from gravdist.workflows.orbit_fit.settings import Fit, OrbitFitConfig
 from gravdist.workflows.outputs import to_json
 
 DIRECTIONS = ("along", "cross", "radial")

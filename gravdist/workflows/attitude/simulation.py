@@ -18,7 +18,7 @@ from gravdist.formats import write
 from gravdist.report.attitude import simulation_page
 from gravdist.schema import series
 from gravdist.settings import Epoch, Files, Settings
-from gravdist.workflows.attitude_inputs import Inputs
+from gravdist.workflows.attitude.inputs import Inputs
 from gravdist.workflows.config import ConfigSource, load_config
 from gravdist.workflows.outputs import open_output
 

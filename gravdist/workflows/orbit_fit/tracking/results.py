@@ -20,12 +20,12 @@ from gravdist.navigation.solution import Solution
 from gravdist.navigation.stations import Network, Site
 from gravdist.navigation.vlbi import Baseline
 from gravdist.schema import series
-from gravdist.workflows.orbit_fit_arc import DIRECTIONS
-from gravdist.workflows.orbit_fit_settings import OrbitFitConfig
+from gravdist.workflows.orbit_fit.arc import DIRECTIONS
+from gravdist.workflows.orbit_fit.settings import OrbitFitConfig
+from gravdist.workflows.orbit_fit.tracking.arc import Arc, determine, state_sigma
+from gravdist.workflows.orbit_fit.tracking.inputs import reference_states
+from gravdist.workflows.orbit_fit.tracking.settings import Vlbi
 from gravdist.workflows.outputs import to_json
-from gravdist.workflows.tracking.arc import Arc, determine, state_sigma
-from gravdist.workflows.tracking.inputs import reference_states
-from gravdist.workflows.tracking.settings import Vlbi
 
 _MISFIT = 3.0  # times the sigmas
 _MOSTLY_REJECTED = 0.2

@@ -1,0 +1,1 @@
+"""The `gravdist attitude` jobs."""

@@ -1,0 +1,1 @@
+"""`gravdist orbit gps`, and the simulator of its inputs."""

@@ -1,0 +1,1 @@
+"""`gravdist simulate`."""
