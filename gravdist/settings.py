@@ -1,5 +1,7 @@
 """What every section of a config is built from."""
 
+import re
+from collections.abc import Iterable
 from datetime import date, datetime
 from pathlib import Path
 from typing import Annotated, Any
@@ -81,3 +83,12 @@ FieldName = Annotated[str, BeforeValidator(_text), AfterValidator(_field_from_co
 
 Epoch = Annotated[datetime, BeforeValidator(_midnight), AfterValidator(_without_zone)]
 """A date, or a date and time, in GPS time."""
+
+
+def spelling(word: Any, choices: Iterable[Any]) -> Any:
+    """The choice that `word` names, whatever its case, hyphens and spaces; else `word` itself."""
+
+    def plain(text: Any) -> str | None:
+        return re.sub(r"[-_ ]", "_", text.strip().casefold()) if isinstance(text, str) else None
+
+    return next((choice for choice in choices if plain(choice) and plain(choice) == plain(word)), word)

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, Field, PositiveFloat, model_validator
 
 from gravdist.errors import suggest
-from gravdist.settings import FieldName, File, Files, Settings
+from gravdist.settings import FieldName, File, Files, Settings, spelling
 
 SURFACE_FORCES = ("drag", "radiation_pressure", "earth_radiation")
 FORCE_NAMES = (
@@ -23,7 +23,7 @@ FORCE_NAMES = (
 
 
 def _known(name: str) -> str:
-    if name not in FORCE_NAMES:
+    if (name := spelling(name, FORCE_NAMES)) not in FORCE_NAMES:
         raise ValueError(f"there is no force '{name}'.\n{suggest(name, FORCE_NAMES)}")
     return name
 

@@ -4,7 +4,7 @@ import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Annotated, Any, Literal, TypeVar, get_args, get_origin
 
 import fsspec
 from pydantic import ValidationError
@@ -12,12 +12,15 @@ from pydantic_core import ErrorDetails
 
 from gravdist.errors import InputError, suggest
 from gravdist.formats import decode
-from gravdist.settings import Settings, absolute
+from gravdist.settings import Settings, absolute, spelling
 
 Model = TypeVar("Model", bound=Settings)
 ConfigSource = str | Path | Mapping[str, Any]
 
 MAX_CONFIG_BYTES = 4 * 2**20
+
+# What pasting from a page or a paper leaves outside strings and comments: curly quotes and fixed spaces.
+_TYPESET = re.compile(r""""(?:\\.|[^"\\\n])*"|'[^'\n]*'|#.*|[“„]([^“”„\n]*)[”“]|([\xa0\u2009\u202f])""")
 
 
 def load_config(model: type[Model], source: ConfigSource) -> Model:
@@ -29,6 +32,7 @@ def load_config(model: type[Model], source: ConfigSource) -> Model:
         text = _read(location, name)
         values = _parse(text, name)
         base = location.rpartition("/")[0] if "://" in location else str(Path(location).parent)
+    values = _respelt(values, model)
     try:
         return model.model_validate(values, context={"base": base})
     except ValidationError as error:
@@ -52,7 +56,7 @@ def _read(location: str, name: str) -> str:
 
 def _parse(text: str, name: str) -> dict[str, Any]:
     try:
-        return tomllib.loads(text)
+        return tomllib.loads(_TYPESET.sub(_typed, text))
     except tomllib.TOMLDecodeError as error:
         raise InputError(
             f"{name} is not valid TOML: {error}.",
@@ -60,6 +64,36 @@ def _parse(text: str, name: str) -> dict[str, Any]:
         ) from None
     except RecursionError:
         raise InputError(f"{name} nests lists or tables too deeply.", "No setting needs that.") from None
+
+
+def _typed(match: re.Match[str]) -> str:
+    return " " if match[2] else match[0] if match[1] is None else f'"{match[1]}"'
+
+
+def _respelt(value: Any, annotation: Any) -> Any:
+    """`value` with its keys and choices as `annotation` spells them, whatever their case and hyphens."""
+    origin, members = get_origin(annotation), get_args(annotation)
+    if origin is Literal:
+        return spelling(value, members)
+    if origin in (tuple, list):
+        return [_respelt(item, members[0]) for item in value] if isinstance(value, list | tuple) else value
+    if isinstance(value, Mapping) and origin is dict:
+        return _with_keys(value, dict.fromkeys(get_args(members[0])))
+    if isinstance(value, Mapping) and isinstance(annotation, type) and issubclass(annotation, Settings):
+        return _with_keys(value, {key: field.annotation for key, field in annotation.model_fields.items()})
+    for member in members[:1] if origin is Annotated else members:
+        value = _respelt(value, member)
+    return value
+
+
+def _with_keys(table: Mapping[str, Any], annotations: Mapping[str, Any]) -> dict[str, Any]:
+    """A key that stands twice keeps its second spelling, to be refused as unknown."""
+    result: dict[str, Any] = {}
+    for given, value in table.items():
+        key = spelling(given, annotations)
+        key = given if key in table or key in result else key
+        result[key] = _respelt(value, annotations.get(key))
+    return result
 
 
 def _explain(error: ErrorDetails, values: dict[str, Any], text: str, name: str) -> InputError:
@@ -101,7 +135,7 @@ def _line_of(path: list[str | int], text: str) -> int | None:
     lines, found = text.splitlines(), None
     for part, following in zip(path, [*path[1:], None], strict=False):
         if isinstance(part, str):
-            pattern = re.compile(rf"\s*(\[+[\w.]*)?\b{re.escape(part)}\s*[=\].]")
+            pattern = re.compile(rf"\s*(\[+[\w.]*)?\b{re.escape(part)}\s*[=\].]", re.IGNORECASE)
             hits = [i for i in range(found or 0, len(lines)) if pattern.match(lines[i])]
             if hits:
                 repeated = isinstance(following, int) and following < len(hits) and "[[" in lines[hits[0]]

@@ -33,6 +33,7 @@ sigma = 3e-12
         ("3e-12", "3,5e-12", r"not valid TOML.*line 11"),
         ('"gradients"', '"gradient"', r"line 8: .*no kind 'gradient'.\nDid you mean 'gradients'"),
         ('orbit = "a.sp3"', "", r"line 4: observations\[0\].orbit: is missing"),
+        ("= 20", "= 20\nMax_Degree = 30", r"line [23]: .*unknown key 'Max_Degree'"),
         ("= 20", "= true", r"line 2: solution.max_degree"),
         ("= 20", "= 20\nsolver = 'directly'", r"line 3: .*Did you mean 'direct'"),
     ],
@@ -48,6 +49,19 @@ def test_a_fault_is_named_with_its_line_and_remedy(tmp_path, old, new, message):
 def test_a_config_reads_alike_however_it_was_saved_and_paths_start_at_it(tmp_path, encoding, line_end):
     (tmp_path / "a.toml").write_bytes(f"# орбита\n{GOOD}".replace("\n", line_end).encode(encoding))
     assert load_config(RecoverConfig, tmp_path / "a.toml").observations[0].orbit == (str(tmp_path / "a.sp3"),)
+
+
+def test_letter_case_hyphens_and_typeset_characters_change_nothing_but_paths_keep_theirs(tmp_path):
+    clean = GOOD.replace("b.csv", "B\xa0“1”.csv") + 'components = ["xx"]\n[forces]\nenabled = ["solid_tides"]'
+    typed = clean.replace("[solution]", "[Solution]").replace("max_degree =", "MAX-DEGREE\xa0=")
+    typed = (
+        typed.replace('kind = "energy"', "Kind = “Energy”").replace("xx", "XX").replace("d_tides", "d Tides")
+    )
+    for name, text in (("clean", clean), ("typed", typed)):
+        (tmp_path / name).write_text(text)
+    config = load_config(RecoverConfig, tmp_path / "typed")
+    assert config == load_config(RecoverConfig, tmp_path / "clean")
+    assert config.observations[1].files == (str(tmp_path / "B\xa0“1”.csv"),)
 
 
 @pytest.mark.parametrize("kind", [k for k in template_summaries() if "[solution]" in template(k)])
