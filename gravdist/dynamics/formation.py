@@ -1,4 +1,4 @@
-"""Satellites that fly together: where the second one starts, and the range between two."""
+"""Where the second of two satellites that fly together starts."""
 
 import numpy as np
 from scipy.optimize import brentq
@@ -32,10 +32,3 @@ def trailing_state(field: GravityField, epoch: np.datetime64, leader: Array, sep
     (position,), (velocity,) = path.states(earlier)
     then, now = field.potential(rotate(Epochs(np.array([earlier, epoch])).rotation, position))
     return np.array([position, velocity * np.sqrt(1 + 2 * (now - then) / dot(velocity, velocity))])
-
-
-def range_kinematics(position: Array, velocity: Array, acceleration: Array) -> tuple[Array, Array, Array]:
-    """The range (N,), its rate and its acceleration, from the differences (N, 3) between two satellites."""
-    distance = norm(position)
-    rate = dot(position, velocity) / distance
-    return distance, rate, (dot(position, acceleration) + dot(velocity, velocity) - rate**2) / distance

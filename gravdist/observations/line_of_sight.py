@@ -25,3 +25,9 @@ def line_of_sight(relative: Array, quantity: str) -> tuple[Array, Array]:
     second = (dot(sight, acceleration) + dot(turning, velocity))[:, None]
     bending = (acceleration - second * sight - 2 * rate * turning) / distance
     return second[:, 0], np.hstack([bending, 2 * turning, sight])
+
+
+def range_kinematics(position: Array, velocity: Array, acceleration: Array) -> Array:
+    """All `QUANTITIES` (3, N), from the differences (N, 3) between two satellites."""
+    relative = np.hstack([position, velocity, acceleration])
+    return np.array([line_of_sight(relative, quantity)[0] for quantity in QUANTITIES])

@@ -18,7 +18,7 @@ from gravdist.dynamics import (
     total_acceleration,
 )
 from gravdist.dynamics.forces.empirical import Empirical
-from gravdist.dynamics.formation import range_kinematics, trailing_state
+from gravdist.dynamics.formation import trailing_state
 from gravdist.earth.ephemerides import body_position
 from gravdist.earth.epochs import Epochs
 from gravdist.earth.frames import geodetic
@@ -26,6 +26,7 @@ from gravdist.earth.time import DAY, add_seconds
 from gravdist.errors import InputError
 from gravdist.harmonics import egm96
 from gravdist.interpolation import interpolate
+from gravdist.observations.line_of_sight import range_kinematics
 from gravdist.workflows.forces import build_forces
 
 START = np.datetime64("2019-09-03", "ns")

@@ -8,14 +8,13 @@ import xarray as xr
 
 from gravdist.arrays import Array, Indices, Times, rotate_back
 from gravdist.dynamics import GravitationalForce, Motion, Trajectory, total_acceleration
-from gravdist.dynamics.formation import range_kinematics
 from gravdist.earth import quaternions
 from gravdist.earth.epochs import Epochs
 from gravdist.earth.frames import orbital_rotation
 from gravdist.earth.time import seconds_since
 from gravdist.observations import instruments
 from gravdist.observations.instruments import InstrumentSettings, NoiseSource
-from gravdist.observations.line_of_sight import QUANTITIES
+from gravdist.observations.line_of_sight import QUANTITIES, range_kinematics
 from gravdist.schema import series
 from gravdist.workflows.simulate.products import Product
 from gravdist.workflows.simulate.settings import SimulateConfig, ranging_name

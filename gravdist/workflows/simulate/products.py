@@ -9,9 +9,9 @@ import xarray as xr
 
 from gravdist.arrays import Times, norm
 from gravdist.dynamics import Motion, Trajectory
-from gravdist.dynamics.formation import range_kinematics
 from gravdist.earth.epochs import Epochs
 from gravdist.earth.frames import geodetic
+from gravdist.observations.line_of_sight import range_kinematics
 from gravdist.schema import series
 from gravdist.workflows.simulate.settings import SimulateConfig, ranging_name
 
