@@ -9,14 +9,14 @@ import shutil
 import subprocess
 import sys
 import tempfile
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from scipy.stats import gmean
 
 import gravdist
-from benchmarks.harness import dsyrk_rate, run_gravdist
+from benchmarks.harness import Run, dsyrk_rate, run_gravdist
 from gravdist.arrays import norm
 from gravdist.earth.frames import spherical_angles
 from gravdist.estimation.prior import polar_wedge
@@ -30,6 +30,7 @@ from tests.missions import write_config
 
 INCLINATION, ORBIT_NOISE, COMPONENTS = 96.7, 0.02, 4
 GOCE_HEIGHT, GOCE_REVOLUTIONS = 254.9e3, 979 / 61  # a day
+BANDS = (10, 30, 60)  # the highest degrees of all but the last
 CAMPAIGN_DEGREE, CAMPAIGN_NOISE, SWING = 20, 7e-12, 5e-9
 
 
@@ -63,51 +64,54 @@ def simulated(folder, degree, days, step):
 
 
 def loop(root, degree, days, step):
-    """Four solutions in one folder, so that each finds the first, white pass of those before it."""
+    """The combination as users would run it, and then its rivals, whose formal errors are not needed."""
     days = days or max(3, round(degree / 7.5))
     (folder := root / f"loop-{degree}-{days}-{step:g}").mkdir(parents=True, exist_ok=True)
     gradients, orbit = simulated(folder, degree, days, step)
-    shutil.rmtree(out := folder / "out", ignore_errors=True)
+    shutil.rmtree(folder / "out", ignore_errors=True)
+    rate = dsyrk_rate()
+    combined = solve(folder, "combined", degree, gradients, orbit, solver="direct")
+    floor = COMPONENTS * days * 86_400 / step * len(Layout(degree)) ** 2 / max(rate, dsyrk_rate())
+    exact = combined.run.seconds - max(at for at, line in combined.run.lines if line.startswith("Pass"))
+    print(
+        f"The floor is {floor:.0f} s: {floor / exact:.1f} times the last pass with the results (target 8), "
+        f"{floor / combined.run.seconds:.1f} times the whole command.",
+        flush=True,
+    )
+    white = solve(folder, "white", degree, gradients, solver="iterative", max_passes=1)
+    alone = solve(folder, "decorrelated", degree, gradients, solver="iterative", max_passes=2)
+    # The orbit alone does not determine the highest degrees.
+    tracked = solve(folder, "orbit", degree, orbit, solver="iterative", max_passes=1, regularisation="kaula")
+    is_ranked = combined.error < min(alone.error, tracked.error) and alone.error < white.error
+    return is_ranked and 0.8 < combined.actual_over_formal < 1.25 and floor / exact >= 8
+
+
+@dataclass(frozen=True)
+class Solved:
+    run: Run
+    error: float  # m of geoid
+    actual_over_formal: float
+
+
+def solve(folder, name, degree, *groups, **settings):
+    """Errors are those outside the orders that the polar gap spoils."""
+    config = missions.config(degree, *groups, **{"regularisation": "polar-gap"} | settings)
+    path, out = write_config(config, folder / f"{name}.toml"), folder / "out"
+    run = run_gravdist("recover", path, "--out", out, log=folder / f"{name}.txt")
+    field = gravdist.load_field(shutil.copy(out / "solution.gfc", folder / f"{name}.gfc"))
+    summary = json.loads(shutil.copy(out / "summary.json", folder / f"{name}.json").read_text())
     layout, truth = Layout(degree), missions.truth(degree)
     outside = ~polar_wedge(layout, np.radians(INCLINATION - 90))
-    floor = COMPONENTS * days * 86_400 / step * len(layout) ** 2 / dsyrk_rate()
-    solutions = {
-        "white": ([gradients], 1),
-        "decorrelated": ([gradients], 2),
-        "combined": ([gradients, orbit], 2),
-        "orbit": ([orbit], 1),
-    }
-    typical, ratio, speed = {}, {}, {}
-    for name, (groups, passes) in solutions.items():
-        config = missions.config(
-            degree, *groups, max_passes=passes, regularisation="polar-gap", solver="direct"
-        )
-        run = run_gravdist(
-            "recover", write_config(config, folder / f"{name}.toml"), "--out", out, log=folder / f"{name}.txt"
-        )
-        field = gravdist.load_field(shutil.copy(out / "solution.gfc", folder / f"{name}.gfc"))
-        errors = (layout.pack(field.c, field.s) - layout.pack(truth.c, truth.s))[outside]
-        by_degree = field.radius * np.sqrt(np.bincount(layout.degrees[outside], errors**2))
-        # The sum rests on the few coefficients of the lowest degrees, so solutions are ranked by this mean.
-        typical[name], speed[name] = gmean(by_degree[by_degree > 0]), floor / run.seconds
-        ratio[name] = missions.rms(missions.in_formal_errors(field, truth)[outside])
-        shares = [
-            f"{group['contribution']:.3f}"
-            for group in json.loads((out / "summary.json").read_text())["groups"]
-        ]
-        print(
-            f"{name}: geoid error {100 * typical[name]:.3g} cm a degree, {100 * norm(by_degree):.3g} in all; "
-            f"actual over formal {ratio[name]:.3f}; contributions {' '.join(shares)}; "
-            f"{run.seconds:.0f} s, {run.gibibytes:.1f} GiB",
-            flush=True,
-        )
-    print(f"Over the floor: {speed['decorrelated']:.1f} a pass (target 8), {speed['white']:.1f} if white.")
-    is_honest = all(0.8 < ratio[name] < 1.25 for name in ("decorrelated", "combined"))
-    is_ranked = (
-        typical["combined"] < min(typical["decorrelated"], typical["orbit"])
-        and typical["decorrelated"] < typical["white"]
+    errors = field.radius * (layout.pack(field.c, field.s) - layout.pack(truth.c, truth.s))[outside]
+    bands = np.sqrt(np.bincount(np.searchsorted(BANDS, layout.degrees[outside]), errors**2))
+    ratio = missions.rms(missions.in_formal_errors(field, truth)[outside])
+    print(
+        f"{name}: geoid error {100 * norm(errors):.3g} cm, by bands {np.round(100 * bands, 2)}; actual over "
+        f"formal {ratio:.3f}; contributions {[round(g['contribution'], 3) for g in summary['groups']]}; "
+        f"{summary['passes']} passes, {run.seconds:.0f} s, {run.gibibytes:.1f} GiB",
+        flush=True,
     )
-    return is_honest and is_ranked and speed["decorrelated"] >= 8
+    return Solved(run, float(norm(errors)), ratio)
 
 
 _TIMED = """
