@@ -1,16 +1,13 @@
 """The one interface between the observables and the estimation."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from gravdist.arrays import Array, Mask
-from gravdist.estimation import blas
 from gravdist.harmonics import NodePartials, Synthesis
-
-_PARTIALS_AT_ONCE = 3_000_000  # few enough to stay near the cache, and to be allocated cheaply
 
 Mixing = Any
 """A NumPy array, or a SciPy sparse one where each sample is its own node."""
@@ -64,22 +61,11 @@ class NodeValues:
         return self._synthesis[part.derivative]
 
 
-def design_columns(mixing: Array, partials: Sequence[NodePartials]) -> Array:
-    """(mixing @ partials)ᵀ, formed some nodes at a time."""
-    columns, start = np.zeros((len(partials[0].layout), len(mixing))), 0
-    for part in partials:
-        weights = mixing[:, start : start + part.rows].reshape(len(mixing), -1, len(part.points))
-        start += part.rows
-        pieces = min(-(-part.rows * len(columns) // _PARTIALS_AT_ONCE), -(-len(part.points) // 32))
-        for nodes in np.array_split(np.arange(len(part.points)), pieces):
-            piece = replace(part, points=part.points[nodes], functionals=part.functionals[:, nodes])
-            blas.add_row_products(
-                columns, piece.matrix().T, weights[:, :, nodes].reshape(len(mixing), -1).copy()
-            )
-    return columns
-
-
 def adjoint(partials: Sequence[NodePartials], values: Array) -> Array:
-    """partialsᵀ @ values, without the matrix."""
+    """partialsᵀ @ values, for one vector or for columns, without the matrix."""
+    result = np.zeros((len(partials[0].layout), *values.shape[1:]))
     pieces = np.split(values, np.cumsum([part.rows for part in partials])[:-1])
-    return np.sum([part.adjoint(piece) for part, piece in zip(partials, pieces, strict=True)], axis=0)
+    for part, piece in zip(partials, pieces, strict=True):
+        if piece.size:
+            part.add_adjoint(piece, result.reshape(len(result), -1))
+    return result

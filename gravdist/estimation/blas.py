@@ -22,11 +22,6 @@ def add_product(target: Array, left: Array, right: Array, factor: float = 1.0) -
     _call("dgemm", b"N", b"T", target.shape[1], len(target), len(left), factor, right, left, 1.0, target)
 
 
-def add_row_products(target: Array, left: Array, right: Array) -> None:
-    """target += left rightᵀ."""
-    _call("dgemm", b"T", b"N", len(right), len(left), left.shape[1], 1.0, right, left, 1.0, target)
-
-
 def factorise(matrix: Array) -> bool:
     """Replace `matrix` by R with RᵀR = matrix. False if it is not positive definite."""
     return _lapack("dpotrf", b"L", len(matrix), matrix) == 0

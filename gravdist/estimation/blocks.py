@@ -7,7 +7,7 @@ import numpy as np
 
 from gravdist.arrays import Array, Indices
 from gravdist.estimation import blas
-from gravdist.estimation.arcs import adjoint, design_columns
+from gravdist.estimation.arcs import adjoint
 from gravdist.estimation.compression import ReducedArc
 from gravdist.harmonics import Layout
 
@@ -71,12 +71,13 @@ class BlockNormals:
         self._pending: list[Array] = []
 
     def add(self, arc: ReducedArc, seed: int) -> None:
-        self.right_side += adjoint(arc.partials, arc.residual @ arc.mixing)
         mixing = arc.mixing
         if len(mixing) > self._rows_per_arc:
             signs = np.random.default_rng(seed).choice([-1.0, 1.0], (self._rows_per_arc, len(mixing)))
             mixing = signs @ mixing / np.sqrt(self._rows_per_arc)
-        self._pending.append(design_columns(mixing, arc.partials))
+        columns = adjoint(arc.partials, np.vstack([arc.residual @ arc.mixing, mixing]).T)
+        self.right_side += columns[:, 0]
+        self._pending.append(columns[:, 1:])
         if sum(columns.shape[1] for columns in self._pending) >= _BUFFERED_ROWS:
             self._flush()
 

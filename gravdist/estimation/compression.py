@@ -16,7 +16,7 @@ import scipy.sparse
 from scipy.linalg.lapack import dpstrf
 
 from gravdist.arrays import Array, Indices
-from gravdist.estimation.arcs import design_columns
+from gravdist.estimation.arcs import adjoint
 from gravdist.estimation.weighting import WeightedArc
 from gravdist.harmonics import Layout, NodePartials, stacked_matrix
 
@@ -67,7 +67,7 @@ def compressed_rows(arc: ReducedArc, before: int) -> Iterator[Rows]:
     """The steps that begin `before` this unknown."""
     layout, mixing = arc.partials[0].layout, arc.mixing
     if 2 * len(mixing) < mixing.shape[1]:  # few rows from many nodes: mixing first leaves less to probe
-        partials, mixing = design_columns(mixing, arc.partials).T, np.eye(len(mixing))
+        partials, mixing = adjoint(arc.partials, mixing.T).T, np.eye(len(mixing))
     else:
         partials = stacked_matrix(arc.partials)
     basis, firsts, heights = np.zeros((len(mixing), 0)), [], [0]

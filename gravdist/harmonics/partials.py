@@ -6,8 +6,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from gravdist.arrays import Array, ComplexArray
-from gravdist.harmonics.adjoint import weighted_sums
+from gravdist.arrays import Array
+from gravdist.harmonics.adjoint import add_weighted_sums
 from gravdist.harmonics.layout import Layout
 from gravdist.harmonics.recursion import (
     ladder_factor,
@@ -45,32 +45,29 @@ class NodePartials:
         """(F N, unknowns), with each column contiguous."""
         return stacked_matrix([self])
 
-    def adjoint(self, values: Array) -> Array:
-        """`matrix().T @ values`, without the matrix."""
-        weights = np.einsum("fi,fik->ik", values.reshape(-1, len(self.points)), self._weights())
-        sums = weighted_sums(self.points / self.radius, weights, self.layout.max_degree + self.derivative)
-        terms = np.einsum("nmk,nmk->nm", _ladder_table(self.layout.max_degree, self.derivative), sums)
-        return self.layout.pack(terms.real, terms.imag)
+    def add_adjoint(self, values: Array, out: Array) -> None:
+        """Add `matrix().T @ values` (F N, K) to `out` (unknowns, K), without the matrix."""
+        count = len(self.points)
+        by_point = self._weights().transpose(3, 2, 1, 0).reshape(count, -1, len(self.functionals))
+        weights = by_point @ values.reshape(len(self.functionals), count, -1).swapaxes(0, 1)
+        add_weighted_sums(self._scaled_points(), weights.reshape(count, 2, -1), *self._tables(), out)
 
-    def _weights(self) -> ComplexArray:
+    def _weights(self) -> Array:
+        """The ladder weights (F, shifts, 2, N), real part first."""
         rungs = self.derivative
-        return ladder_weights(self.functionals, rungs) * (self.gm / self.radius ** (rungs + 1))
+        weights = ladder_weights(self.functionals, rungs) * (self.gm / self.radius ** (rungs + 1))
+        return np.ascontiguousarray(np.stack([weights.real, weights.imag]).transpose(1, 3, 0, 2))
+
+    def _scaled_points(self) -> Array:
+        return np.ascontiguousarray(self.points.T / self.radius)
+
+    def _tables(self) -> tuple[Array, Array, Array, float, Array, int]:
+        layout, top = self.layout, self.layout.max_degree + self.derivative
+        ladder = _ladder_table(layout.max_degree, self.derivative)
+        return *recursion_factors(top), overflow_guard(top), ladder, layout.min_degree
 
     def _fill(self, transposed: Array, first_row: int) -> None:
-        rungs, layout = self.derivative, self.layout
-        weights = self._weights()
-        parts = np.stack([weights.real, weights.imag]).transpose(1, 3, 0, 2)
-        top = layout.max_degree + rungs
-        _fill_partials(
-            np.ascontiguousarray(self.points.T / self.radius),
-            np.ascontiguousarray(parts),
-            *recursion_factors(top),
-            overflow_guard(top),
-            _ladder_table(layout.max_degree, rungs),
-            layout.min_degree,
-            transposed,
-            first_row,
-        )
+        _fill_partials(self._scaled_points(), self._weights(), *self._tables(), transposed, first_row)
 
     def contract(self, values: Array) -> Array:
         """The functionals (F N,) of a potential, acceleration or tensor given at the points."""

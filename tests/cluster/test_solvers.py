@@ -1,3 +1,5 @@
+import json
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -87,6 +89,11 @@ def test_a_dry_run_prints_the_costs_and_solves_nothing(tmp_path, campaign, clien
     assert status == 0
     assert all(word in printed for word in ("Unknowns: 1,085", "Memory:", "Disk:", "Time:"))
     assert not (tmp_path / "solution.gfc").exists()
+    assert json.loads((tmp_path / "summary.json").read_text())["dry_run"]
+    assert "Nothing was solved" in (tmp_path / "report.html").read_text()
+    (tmp_path / "summary.json").write_text(earlier := '{"passes": 1}')
+    command("recover", config, "--out", tmp_path, "--dry-run", "--scheduler", client.scheduler.address)
+    assert (tmp_path / "summary.json").read_text() == earlier
 
 
 @pytest.mark.validation

@@ -3,6 +3,7 @@ import pytest
 import scipy.signal
 
 import gravdist
+from gravdist.estimation.arcs import adjoint
 from gravdist.harmonics import Layout, NodePartials
 from gravdist.observations import Background
 from gravdist.observations.instruments import RANGE_NOISE, NoiseSource
@@ -30,13 +31,14 @@ def test_partials_from_nodes_equal_those_at_the_samples_under_any_jitter(track):
 
 
 @pytest.mark.parametrize("shape", [(), (3,), (3, 3)])
-def test_the_adjoint_is_the_transposed_matrix(shape):
+@pytest.mark.parametrize("columns", [(), (7,)])
+def test_the_adjoint_is_the_transposed_matrix(shape, columns):
     random = np.random.default_rng(1)
     points = np.vstack([TRACKS["pole"][::40], [0.0, 0.0, 6.7e6]])
     partials = NodePartials(points, random.normal(size=(2, len(points), *shape)), Layout(40), 4e14, 6.4e6)
-    values = random.normal(size=partials.rows)
-    expected = values @ partials.matrix()
-    np.testing.assert_allclose(partials.adjoint(values), expected, atol=1e-13 * np.abs(expected).max())
+    values = random.normal(size=(partials.rows, *columns))
+    expected = partials.matrix().T @ values
+    np.testing.assert_allclose(adjoint([partials], values), expected, atol=1e-13 * np.abs(expected).max())
 
 
 def test_arcs_end_on_the_half_hour_and_at_gaps_in_any_series():
