@@ -11,11 +11,13 @@ from gravdist.arrays import Array
 from gravdist.cluster import store
 from gravdist.cluster.batches import Batch, describe
 from gravdist.cluster.ingest import load_pieces
+from gravdist.cluster.tasks import held_warnings
 from gravdist.dynamics import Force, Spacecraft
 from gravdist.errors import InputError
 from gravdist.estimation import ArcEquations
 from gravdist.estimation.arcs import NodeValues
 from gravdist.estimation.noise import NoiseModel
+from gravdist.estimation.outliers import high_frequency_scatter
 from gravdist.estimation.residuals import ResidualTable
 from gravdist.estimation.weighting import WeightedArc, Weights
 from gravdist.formats.models import dataset_field
@@ -121,16 +123,23 @@ class BatchArcs:
 
 
 def survey(batch: Batch, problem: Problem) -> xr.Dataset:
-    """The pre-fit residuals of a batch's first arcs."""
+    """The pre-fit residuals of a batch's first arcs, with the `scatter` of their white part."""
     weights = Weights({"": NoiseModel(1.0, 60.0)}, outlier_threshold=0)
-    table = ResidualTable(weights, 60 * problem.observable.arc_minutes)
+    table, scatter = ResidualTable(weights, 60 * problem.observable.arc_minutes), []
     for equations in islice(BatchArcs(problem, batch, np.zeros(len(problem.layout))), _SURVEYED_ARCS):
-        table.add(WeightedArc(equations, weights, condensed=False))
-    return table.dataset()
+        table.add(arc := WeightedArc(equations, weights, condensed=False))
+        scatter += [high_frequency_scatter(*arc.post_fit(part)) for part in arc.channels]
+    return table.dataset().assign(scatter=("record", np.array(scatter, float)))
 
 
 def examine(batch: Batch, linearisation: Linearisation, correction: Array) -> xr.Dataset:
-    """The post-fit residuals of a batch, what was left out, and how far the linearisation was off."""
+    """A batch's post-fit residuals, what was left out, how far the linearisation was off, and warnings."""
+    with held_warnings() as messages:
+        table = _examine(batch, linearisation, correction)
+    return table.assign(warnings=("warning", np.array(messages, str)))
+
+
+def _examine(batch: Batch, linearisation: Linearisation, correction: Array) -> xr.Dataset:
     problem, weights = linearisation.problem, linearisation.weights
     arcs, table = (
         BatchArcs(problem, batch, correction),

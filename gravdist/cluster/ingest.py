@@ -11,6 +11,7 @@ from gravdist import formats
 from gravdist.arrays import norm
 from gravdist.cluster import store
 from gravdist.cluster.client import Cluster
+from gravdist.cluster.tasks import held_warnings
 from gravdist.console import redact
 from gravdist.errors import GravdistWarning, InputError
 from gravdist.observations import Input
@@ -36,9 +37,10 @@ def ingest(cluster: Cluster, inputs: Sequence[Input], folder: str) -> list[list[
         [(file, entry.kind, (*entry.needs,), (*entry.extras,)) for file in _files(entry)] for entry in inputs
     ]
     requests = list(dict.fromkeys(request for group in files for request in group))
-    pieces = dict(
-        zip(requests, cluster.map(_read_file, requests, folder, description="Reading"), strict=True)
-    )
+    read = cluster.map(_read_file, requests, folder, description="Reading")
+    pieces = {request: of_file for request, (of_file, _) in zip(requests, read, strict=True)}
+    for message in (message for _, messages in read for message in messages):
+        cluster.warn(message)
     used = {piece.location.split("/")[-2] for group in pieces.values() for piece in group}
     for name in set(store.children(folder)) - used:
         store.remove(f"{folder}/{name}")
@@ -58,20 +60,24 @@ def _files(entry: Input) -> list[str]:
     return formats.expand(entry.files)
 
 
-def _read_file(request: tuple[str, str, tuple[str, ...], tuple[str, ...]], folder: str) -> list[Piece]:
+def _read_file(
+    request: tuple[str, str, tuple[str, ...], tuple[str, ...]], folder: str
+) -> tuple[list[Piece], list[str]]:
+    """Also gives the warnings of reading, which hold for every run that uses the pieces."""
     file, kind, needs, extras = request
     home = f"{folder}/{store.fingerprint(store.file_identity(file), kind, needs, extras)}"
     if (marker := store.read_marker(home)) is not None:
         pieces = [Piece(f"{home}/{number}", **entry) for number, entry in enumerate(marker["pieces"])]
         if all(store.read_marker(piece.location) for piece in pieces):
-            return pieces
-    days = _whole_days(_usable(part, file, needs, extras) for part in formats.read_pieces(file, kind))
-    pieces = [_save(day, f"{home}/{number}", redact(file)) for number, day in enumerate(days)]
+            return pieces, marker["warnings"]
+    with held_warnings() as messages:
+        days = _whole_days(_usable(part, file, needs, extras) for part in formats.read_pieces(file, kind))
+        pieces = [_save(day, f"{home}/{number}", redact(file)) for number, day in enumerate(days)]
     if not pieces:
         raise InputError(f"{file} holds no epoch with a value.", "Take it off the list, or replace it.")
     entries = [{key: value for key, value in asdict(piece).items() if key != "location"} for piece in pieces]
-    store.write_marker(home, pieces=entries)
-    return pieces
+    store.write_marker(home, pieces=entries, warnings=messages)
+    return pieces, messages
 
 
 def _usable(data: xr.Dataset, file: str, needs: Sequence[str], extras: Sequence[str]) -> xr.Dataset:

@@ -11,6 +11,7 @@ from typing import Any
 from dask.system import CPU_COUNT
 from threadpoolctl import ThreadpoolController
 
+from gravdist.console import redact
 from gravdist.errors import GravdistError, GravdistWarning
 
 
@@ -31,6 +32,14 @@ def run_task(function: Callable[..., Any], arguments: tuple[Any, ...], all_cores
     except (GravdistError, OSError, MemoryError) as error:
         outcome.error = error
     return outcome
+
+
+@contextmanager
+def held_warnings() -> Iterator[list[str]]:
+    """Hold this thread's warnings back, to store them with a result and repeat them whenever it is used."""
+    messages: list[str] = []
+    with _WARNINGS.collected_in(messages):
+        yield messages
 
 
 @cache
@@ -73,18 +82,18 @@ class _WarningCollector(threading.local):
         if not hasattr(warnings.showwarning, "collects"):
             warnings.showwarning = self._hook(warnings.showwarning)
             warnings.filterwarnings("always", category=GravdistWarning)
-        self.messages = messages
+        outer, self.messages = self.messages, messages
         try:
             yield
         finally:
-            self.messages = None
+            self.messages = outer
 
     def _hook(self, usual: Callable[..., None]) -> Callable[..., None]:
         def show(message: Warning | str, category: type[Warning], *rest: Any, **named: Any) -> None:
-            if self.messages is not None and issubclass(category, GravdistWarning):
-                self.messages.append(str(message))
-            else:
+            if self.messages is None or not issubclass(category, GravdistWarning):
                 usual(message, category, *rest, **named)
+            elif (text := redact(str(message))) not in self.messages:
+                self.messages.append(text)
 
         show.collects = True  # type: ignore[attr-defined]
         return show

@@ -7,7 +7,6 @@ import numpy as np
 import xarray as xr
 
 from gravdist.arrays import Array
-from gravdist.estimation.outliers import high_frequency_scatter
 from gravdist.estimation.spectra import periodogram, spectrum_bins
 from gravdist.estimation.weighting import WeightedArc, WeightedChannel, Weights
 
@@ -19,7 +18,6 @@ RECORD = {
     "samples": int,  # used
     "outliers": int,
     "rms": float,  # in the channel's units
-    "scatter": float,  # of the white part alone
     "variance": float,  # that the arc was weighted with, against the noise model
     "square_sum": float,  # whitened
     "local": float,  # the channel's share of the arc's own parameters
@@ -49,8 +47,7 @@ class ResidualTable:
         return data.assign({f"power_{name}": (f"bin_{name}", power) for name, power in self._power.items()})
 
     def _record(self, arc: WeightedArc, part: WeightedChannel) -> dict[str, Any]:
-        channel, seconds = part.channel, part.channel.seconds[part.kept]
-        left = (channel.residual - channel.local @ arc.local_values)[part.kept]
+        channel, (seconds, left) = part.channel, arc.post_fit(part)
         series = part.whiten.filled(left)
         bins = spectrum_bins(self._arc_seconds, self._weights.noise_of(channel.name).step)
         power = periodogram(series, bins) / part.variance
@@ -63,7 +60,6 @@ class ResidualTable:
             "samples": len(seconds),
             "outliers": len(part.kept) - len(seconds),
             "rms": np.sqrt(np.mean(left**2)),
-            "scatter": high_frequency_scatter(seconds, left),
             "variance": part.variance,
             "square_sum": np.sum(arc.residual[part.rows] ** 2),
             "local": np.sum(arc.local_basis[part.rows] ** 2),

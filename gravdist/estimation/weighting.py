@@ -71,6 +71,11 @@ class WeightedArc:
     def eliminated(self) -> int:
         return self.local_basis.shape[1]
 
+    def post_fit(self, part: WeightedChannel) -> tuple[Array, Array]:
+        """The seconds of the samples kept, and their residuals in SI units after the local fit."""
+        channel = part.channel
+        return channel.seconds[part.kept], (channel.residual - channel.local @ self.local_values)[part.kept]
+
     def transform(self, blocks: Sequence[Array]) -> Array:
         """Do to columns, given channel by channel as (samples, k), what was done to the residual."""
         columns = self._whiten(blocks)

@@ -8,6 +8,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+import fsspec
 import numpy as np
 
 from gravdist.cluster.lock import exclusive
@@ -32,6 +33,14 @@ class Output:
     def work(self) -> str:
         """Where checkpoints go. Deleting it loses no result, only the head start of a later run."""
         return self.path("work")
+
+    def summary(self) -> dict[str, Any] | None:
+        """That of an earlier run, if one has ended well."""
+        try:
+            with fsspec.open(self.path("summary.json"), "rb", expand=False) as file:
+                return dict(json.load(file))
+        except (FileNotFoundError, ValueError, TypeError):
+            return None
 
     def finish(self, summary: Mapping[str, Any], page: Page) -> None:
         """Write report.html and then summary.json, whose presence says that the job ended well."""

@@ -44,6 +44,16 @@ def test_changed_data_or_settings_are_never_mixed_with_old_results(tmp_path, cam
     assert field.sigma_c[9, 3] == pytest.approx(2 * campaign.field.sigma_c[9, 3], rel=1e-6)
 
 
+def test_a_resumed_run_repeats_the_warnings(tmp_path, campaign, client):
+    holed = campaign.data.isel(time=slice(2880)).copy(deep=True)
+    holed.gradients.values[5:8] = float("nan")
+    config = campaign.config(files=missions.stored(holed, tmp_path / "holed.zarr"), max_degree=4)
+    for _ in range(2):
+        with pytest.warns(gravdist.GravdistWarning):
+            summary = gravdist.recover(config, tmp_path / "out", client).summary
+        assert "3 epochs have no gradients" in summary["warnings"][0]
+
+
 def flip_a_byte(chunk):
     content = bytearray(chunk.read_bytes())
     content[100] ^= 1

@@ -7,11 +7,12 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from gravdist.cluster import Cluster
+from gravdist.cluster import Cluster, store
 from gravdist.console import say
 from gravdist.errors import UnderdeterminedError
 from gravdist.formats import expand, load_model
 from gravdist.harmonics import GravityField
+from gravdist.report import Page
 from gravdist.workflows.config import ConfigSource, load_config
 from gravdist.workflows.outputs import Output, open_output
 from gravdist.workflows.recover.config import RecoverConfig
@@ -56,17 +57,29 @@ def recover(
     return recovery
 
 
-def dry_run(
-    config: ConfigSource, out: str | Path, workers: int | None, scheduler: str | None
-) -> dict[str, Any]:
-    """Read and check the inputs, and say what the first solution will cost."""
+def dry_run(config: ConfigSource, out: str | Path, workers: int | None, scheduler: str | None) -> None:
+    """Read and check the inputs, and say what the first solution will cost. Earlier results stay."""
     settings = checked_config(config)
     with open_output(out) as output, Cluster(workers=workers, scheduler=scheduler) as cluster:
         cluster.check_access(output.work)
         periods = read_periods(cluster, settings, f"{output.work}/inputs")
         if len(periods) > 1:
             say(f"A series of {len(periods)} solutions. The first:")
-        return PeriodJob(cluster, settings, periods[0], _work(output, periods[0].label)).estimate()
+        costs, facts = PeriodJob(cluster, settings, periods[0], _work(output, periods[0].label)).estimate()
+        for name, text in facts.items():
+            say(f"{name}: {text}")
+        _forget_dry_run(output)
+        if output.summary() is None:
+            page = Page("Dry run", "The inputs were read and checked. Nothing was solved.")
+            page.facts(facts)
+            page.warnings(cluster.warnings)
+            output.finish({"dry_run": True, **costs, "warnings": cluster.warnings}, page)
+
+
+def _forget_dry_run(output: Output) -> None:
+    if (output.summary() or {}).get("dry_run"):
+        for name in ("summary.json", "report.html"):
+            store.remove(output.path(name))
 
 
 def checked_config(source: ConfigSource) -> RecoverConfig:
@@ -80,6 +93,7 @@ def checked_config(source: ConfigSource) -> RecoverConfig:
 
 def run_recovery(cluster: Cluster, config: RecoverConfig, output: Output) -> Recovery:
     cluster.check_access(output.work)
+    _forget_dry_run(output)
     return cluster.mending(partial(_solve_periods, cluster, config, output))
 
 

@@ -79,9 +79,10 @@ class Passes:
                 policies = [_sparing_noise_free(*pair) for pair in zip(policies, fits, strict=True)]
             proposed = _proposals(groups, policies, fits, solution)
             scale = self._common_scale(groups, proposed)
-            converged = _is_settled(groups, proposed, scale) or all(_is_exact(fit) for fit in fits)
-            converged = converged or (
-                before is not None and _has_come_to_rest(before, solution, groups, fits)
+            converged = (
+                _is_settled(groups, proposed, scale)
+                or all(_is_exact(fit) for fit in fits)
+                or _has_come_to_rest(before, solution, groups, fits)
             )
             if converged or len(self._keys) >= last:
                 scaled = [replace(group, variance=group.variance * scale) for group in groups]
@@ -124,6 +125,8 @@ class Passes:
 
         key = store.fingerprint(group.key, solution.correction)
         table = store.cached(f"{self._work}/passes/{self._keys[-1]}/{key}", compute)
+        for message in table["warnings"].values:
+            self._cluster.warn(str(message))
         return GroupFit(table, group.linearisation.weights, float(shares.sum()))
 
     def _common_scale(self, old: Sequence[Group], new: Sequence[Group]) -> float:
@@ -184,9 +187,11 @@ def _is_settled(old: Sequence[Group], new: Sequence[Group], scale: float) -> boo
 
 
 def _has_come_to_rest(
-    before: Solution, solution: Solution, groups: Sequence[Group], fits: Sequence[GroupFit]
+    before: Solution | None, solution: Solution, groups: Sequence[Group], fits: Sequence[GroupFit]
 ) -> bool:
     """On real data the weights never stop changing in some detail, long after that has ceased to matter."""
+    if before is None:
+        return False
     moved = np.mean((solution.correction - before.correction) ** 2 / solution.variances)
     factors = [
         fit.variance_factor(name) / g.variance

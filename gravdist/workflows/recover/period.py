@@ -48,16 +48,18 @@ class PeriodJob:
             raise setup.coverage.too_little(f"there are only about {rows:,.0f} independent equations")
         self._plan = choose_plan(cluster, config.solution.solver, layout, setup.workloads)
 
-    def estimate(self) -> dict[str, Any]:
-        """What the solution will cost."""
+    def estimate(self) -> tuple[dict[str, Any], dict[str, str]]:
+        """What the solution will cost, in numbers and in words."""
         plan, seconds = self._plan, self._plan.seconds(self._cluster.run(multiplication_rate))
-        say(f"Unknowns: {len(self._layout):,}, from about {sum(w.arcs for w in plan.workloads):,.0f} arcs")
-        say(f"Solver: {plan.solver}")
-        say(f"Memory: {byte_size(plan.memory)} for each of {plan.slots} tasks at once")
-        say(f"Disk: {byte_size(plan.disk)}")
-        say(f"Time: about {duration(seconds)} a pass; estimating the noise takes two to four passes")
+        unknowns, arcs = len(self._layout), sum(load.arcs for load in plan.workloads)
         costs = {"memory_bytes": plan.memory, "disk_bytes": plan.disk, "seconds_per_pass": seconds}
-        return {"unknowns": len(self._layout), "solver": plan.solver, **costs}
+        return {"unknowns": unknowns, "solver": plan.solver, **costs}, {
+            "Unknowns": f"{unknowns:,}, from about {arcs:,.0f} arcs",
+            "Solver": plan.solver,
+            "Memory": f"{byte_size(plan.memory)} for each of {plan.slots} tasks at once",
+            "Disk": byte_size(plan.disk),
+            "Time": f"about {duration(seconds)} a pass; estimating the noise takes two to four passes",
+        }
 
     def solve(self, output: Output) -> Solved:
         setup, plan, settings = self._setup, self._plan, self._config.solution
