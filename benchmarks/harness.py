@@ -17,6 +17,7 @@ class Run:
     seconds: float
     gibibytes: float  # the peak of all its processes together
     lines: list[tuple[float, str]]  # what it printed, and when
+    client_seconds: float  # of CPU in the command's own process, which also holds the scheduler
 
 
 def best_time(work, repeats=3):
@@ -41,12 +42,13 @@ def dsyrk_rate() -> float:
 
 
 def run_gravdist(*arguments: object, log: Path) -> Run:
-    started, peak, lines = time.perf_counter(), 0, []
+    started, peak, lines, own = time.perf_counter(), 0, [], 0.0
     with log.open("w") as output, log.open() as printed:
         command = [sys.executable, "-m", "gravdist", *map(str, arguments)]
         process = psutil.Popen(command, stdout=output, stderr=subprocess.STDOUT)
         while process.poll() is None:
             with suppress(psutil.NoSuchProcess):
+                own = sum(process.cpu_times()[:2])
                 peak = max(
                     peak, sum(p.memory_info().rss for p in [process, *process.children(recursive=True)])
                 )
@@ -54,4 +56,4 @@ def run_gravdist(*arguments: object, log: Path) -> Run:
             lines += [(time.perf_counter() - started, line.rstrip()) for line in printed.readlines()]
     if process.returncode:
         sys.exit(log.read_text())
-    return Run(time.perf_counter() - started, peak / 2**30, lines)
+    return Run(time.perf_counter() - started, peak / 2**30, lines, own)

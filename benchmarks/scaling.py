@@ -1,4 +1,4 @@
-"""How `gravdist recover` scales with workers and days, and what a kill at 60 % costs.
+"""How `gravdist recover` scales with workers, days and batches, and what a kill at 60 % costs.
 
 python -m benchmarks.scaling
 """
@@ -19,13 +19,14 @@ from benchmarks.harness import run_gravdist
 from benchmarks.recovery import gradients
 from tests import missions
 
-DEGREE, FEW_DAYS = 48, 2
+DEGREE, FEW_DAYS, SHORT_HOURS = 48, 2, 2
 
 
-def recover(folder, name, days, workers):
+def recover(folder, name, days, workers, batch_hours=24):
     config = gradients(folder, DEGREE, 10 * FEW_DAYS)[0]
     config["observations"][0]["files"] = str(_first_days(folder, days))
     config["solution"]["regularisation"] = "kaula"  # two days alone do not determine this degree
+    config["run"]["batch_hours"] = batch_hours
     path = missions.write_config(config, folder / f"{name}.toml")
     return "recover", path, "--out", folder / name, "--workers", workers
 
@@ -53,10 +54,10 @@ def killed_and_resumed(arguments, after, log):
 def main(folder):
     log, days = folder / "log.txt", 10 * FEW_DAYS
     run_gravdist(*recover(folder, "warm", FEW_DAYS, 2), log=log)
-    few, many, alone = (
-        run_gravdist(*recover(folder, *case), log=log)
-        for case in (("few", FEW_DAYS, 2), ("many", days, 2), ("alone", days, 1))
-    )
+    cases = ("few", FEW_DAYS, 2), ("many", days, 2), ("alone", days, 1), ("short", days, 2, SHORT_HOURS)
+    few, many, alone, short = (run_gravdist(*recover(folder, *case), log=log) for case in cases)
+    overhead = (short.client_seconds - many.client_seconds) / (days * (24 / SHORT_HOURS - 1))
+    print(f"Each further batch costs the client and the scheduler {1e3 * overhead:.0f} ms of CPU.")
     resumed = killed_and_resumed(recover(folder, "killed", days, 2), 0.6 * many.seconds, log)
     fields = [gravdist.load_field(folder / name / "solution.gfc") for name in ("many", "killed")]
     figures = [
