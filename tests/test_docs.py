@@ -1,27 +1,17 @@
 """The manual stays true: its examples run, its commands exist, and its links lead somewhere."""
 
-import os
 import re
 import runpy
 import shlex
-import subprocess
-import sys
-from pathlib import Path
 
 import pytest
 import typer
 
 from gravdist.cli.app import build_app
+from tests.manual import ROOT, blocks, run
 
-ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-
-
-def blocks(page, *languages):
-    return [
-        block for block in re.findall(r"(?ms)^```(\w+)\n(.*?)^```", page.read_text()) if block[0] in languages
-    ]
 
 
 def test_the_config_reference_is_current():
@@ -56,8 +46,11 @@ def test_commands_and_their_flags_exist(page):
     "page", [p for p in PAGES[1:] if blocks(p, "sh", "python")], ids=lambda page: page.name
 )
 def test_examples_run(page, tmp_path):
-    environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     for language, code in blocks(page, "sh", "python"):
-        program = ["bash", "-euc"] if language == "sh" else [sys.executable, "-c"]
-        done = subprocess.run([*program, code], cwd=tmp_path, env=environment, capture_output=True, text=True)
-        assert done.returncode == 0, f"{code}\n{done.stdout}\n{done.stderr}"
+        run(code, tmp_path, language)
+
+
+def test_pages_whose_examples_need_files_or_servers_have_tests_of_their_own():
+    tests = "".join(path.read_text() for path in (ROOT / "tests").rglob("test_*.py"))
+    for page in (page.relative_to(ROOT).as_posix() for page in PAGES if blocks(page, "console")):
+        assert f'typed("{page}")' in tests

@@ -14,7 +14,7 @@ from distributed import Client
 import gravdist
 from gravdist.cluster import lock
 from gravdist.console import redact
-from tests import missions
+from tests import manual, missions
 from tests.cluster.watching import free_port, wait_until
 
 DEPLOY = Path(__file__).parents[2] / "deploy"
@@ -85,6 +85,17 @@ def test_a_run_over_tls_with_everything_on_s3(tmp_path, campaign, s3, tls, start
     assert not any(word.encode() in content for content in written for word in (KEY, SECRET))
     with pytest.raises(OSError, match=r"Timed out|closed"):
         Client(address.replace("tls", "tcp"), timeout=1)
+
+
+@pytest.mark.validation
+def test_the_manuals_own_cluster(tmp_path, campaign, start):
+    """As printed, but on free ports and with two workers."""
+    port, (commands,) = free_port(), manual.typed("docs/cluster.md")
+    text = "\n".join(commands).replace("8786", str(port)).replace("8787", str(free_port()))
+    campaign.write_config(tmp_path)
+    *_, run = [start(*line.split(), cwd=tmp_path) for line in text.replace("s 8", "s 2").splitlines()]
+    assert run.wait(300) == 0, run.log.read_text()
+    campaign.assert_undisturbed(tmp_path / "results")
 
 
 def test_a_lease_keeps_a_second_run_off_an_object_store_until_its_holder_is_dead(s3, monkeypatch):

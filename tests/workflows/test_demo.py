@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from gravdist.workflows.init import template
+from tests import manual
 from tests.browser import browser_page
 
 
@@ -23,22 +23,14 @@ def test_the_demo_finds_the_hidden_change_and_its_report_opens_offline(tmp_path,
 
 
 @pytest.mark.validation
-def test_the_stages_of_the_thesis_run_as_printed(tmp_path, client, command):
-    def run(verb, kind, out):
-        (tmp_path / f"{kind}.toml").write_text(template(kind))
-        arguments = (
-            tmp_path / f"{kind}.toml",
-            "--out",
-            tmp_path / out,
-            "--scheduler",
-            client.scheduler.address,
-        )
-        status, printed = command(verb, *arguments)
-        assert status == 0, printed
-        return json.loads((tmp_path / out / "summary.json").read_text())
-
-    run("simulate", "stages-simulate", "mission")
-    stages = [run("recover", f"stage-{number}", f"stage-{number}") for number in range(3)]
+def test_the_stages_of_the_thesis_run_as_printed(tmp_path):
+    (commands,) = manual.typed("docs/ranging.md")
+    others = [
+        command.replace("stage-2", stage) for stage in ("stage-0", "stage-1") for command in commands[2:]
+    ]
+    manual.run("\n".join(commands + others), tmp_path)
+    stages = [json.loads((tmp_path / f"stage-{number}" / "summary.json").read_text()) for number in range(3)]
+    print([{key: value for key, value in stage.items() if key.startswith("geoid")} for stage in stages])
     for stage in stages:
         ranging = stage["groups"][0]["channels"]["range-acceleration"]
         equations = ranging["samples"] + ranging["outliers"]
