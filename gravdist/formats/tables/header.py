@@ -2,69 +2,88 @@
 
 import csv
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import islice
 
-import numpy as np
-import xarray as xr
-
-from gravdist.arrays import Array, Times
-from gravdist.earth.time import SCALES, to_gps
-from gravdist.errors import InputError
-from gravdist.formats.access.limits import MAX_COLUMNS
+from gravdist.earth.time import SCALES
+from gravdist.formats.access.limits import MAX_COLUMNS, MAX_PREAMBLE
 from gravdist.formats.access.source import Source
 from gravdist.formats.orbits import frame_named
-from gravdist.formats.units import si_factor
-from gravdist.schema import KINDS, VARIABLES, kind_of, series
+from gravdist.formats.units import is_unit, si_factor
 
-MAX_PREAMBLE = 500
-"""Lines above the header."""
-FLAG, SATELLITE = "phase_break", "satellite"
+COMMENT_MARKS = ("#", "%")
 
-_VARIABLE_OF = {column: name for name, variable in VARIABLES.items() for column in variable.columns}
 _TIME_WORDS = {"time", "t", "epoch", "date", "datetime", "timestamp", "mjd", "jd", "unix", "iso", "8601"}
-_SCALE_WORDS = {scale.lower(): scale for scale in SCALES} | {"gpst": "GPS"}
-_SETTING = re.compile(
-    r"""[#\s"]*(frame|time[ _-]?(?:scale|system)|satellite)[\s,;]*[=:,;\t][\s,;"']*([^,;\t#"']*)""", re.I
+_SCALE_WORDS = {scale.lower(): scale for scale in SCALES} | {"gpst": "GPS", "gmt": "UTC", "utcg": "UTC"}
+_TIME_LAYOUT = re.compile(  # words that describe a column of times without changing its meaning
+    r"(?:yy|mm++|dd++|hh|ss++|f++|t|z)++|[mun]?s|sec\w*|d|days?|mon|doy|iso8601|datetime64|str\w*|text|gregorian"
 )
+_SETTING = re.compile(
+    r"""[#%\s"]*(frame|time[ _-]?(?:scale|system)|satellite)[\s,;]*[=:,;\t][\s,;"']*([^,;\t#"']*)""", re.I
+)
+_NEAR_SETTING = re.compile(r"""[#%\s"]*(time\w*\s*=|[\w ]{0,20}(frame|units?|time ?zone)\s*[=:])""", re.I)
 _WITH_UNIT = re.compile(r"(.*?)[\s_,]*[\[(](.*)[\])]")
+_WITH_SUFFIX = re.compile(r"(.+?)[\s_/,]+([kdcmnu]?m(?:[_/]s\^?2?)?|[nu]T|m?E|(?:deg|rad)(?:[_/]s)?)", re.I)
+_VALUE = re.compile(r"(?!1$|1/)[-+−.,]*\d")
+
+
+@dataclass(frozen=True)
+class Columns:
+    """What one kind of table may hold besides its time."""
+
+    main: Mapping[str, str]  # the SI unit of each column of numbers; a header names at least one
+    extra: Mapping[str, str]
+    label: str  # the column of names
+    needs_label: bool = False
+
+    @cached_property
+    def units(self) -> dict[str, str]:
+        return {**self.main, **self.extra}
+
+    def name_and_unit(self, cell: str) -> tuple[str, str]:
+        """Of `x`, `X [km]`, `x (km)`, `x_km`, `x/km` or `Range rate`. The name is "" if it is not known."""
+        cell = cell.strip().strip("\"'").strip()[:200]
+        found = _WITH_UNIT.fullmatch(cell)
+        name, unit = (found[1], found[2]) if found else (cell, "")
+        if not (known := self._named(name)) and (found := _WITH_SUFFIX.fullmatch(cell)):
+            return self._named(found[1]), found[2].replace("_", "/")
+        return known, unit
+
+    def are_named_by(self, cells: list[str]) -> bool:
+        """Whether `cells` are the header of such a table."""
+        cells = cells[: MAX_COLUMNS + 1]
+        if not any(map(_time_words, cells)):
+            return False
+        names = {self.name_and_unit(cell)[0] for cell in cells}
+        return bool(names & self.main.keys()) and (self.label in names or not self.needs_label)
+
+    @cached_property
+    def _by_letters(self) -> dict[str, str]:
+        return {name.replace("_", ""): name for name in (*self.units, self.label)}
+
+    def _named(self, spelling: str) -> str:
+        return self._by_letters.get(re.sub(r"[\s_-]+", "", spelling.lower()), "")
 
 
 @dataclass
 class Header:
     source: Source
+    columns: Columns
     line: int
-    width: int
-    settings: dict[str, str]
+    titles: list[str]
+    settings: dict[str, str] = field(default_factory=dict)
     time: list[int] = field(default_factory=list)  # one column, or a date and a time of day
     time_words: set[str] = field(default_factory=set)
-    numbers: dict[str, tuple[int, float]] = field(default_factory=dict)  # name: column, and factor to SI
-    satellite: int | None = None
+    numbers: dict[str, int] = field(default_factory=dict)  # the place of each column
+    factors: dict[str, float] = field(default_factory=dict)  # to SI, of those that name a unit
+    label: int | None = None
 
-    def dataset(self, times: Times, columns: dict[str, Array]) -> xr.Dataset:
-        """The series of `times`, in the table's scale, and of the values in its `numbers` columns."""
-        absent = np.full(len(times), np.nan)
-        scaled = {name: columns[name] * factor for name, (_, factor) in self.numbers.items()}
-        variables = {
-            name: np.column_stack([scaled.get(column, absent) for column in variable.columns])
-            if variable.dimension
-            else scaled[name]
-            for name, variable in VARIABLES.items()
-            if scaled.keys() & set(variable.columns)
-        }
-        try:
-            times = to_gps(times, self.settings.get("time_scale", "GPS"))
-        except InputError as error:
-            raise self.source.error(error.cause, error.remedy) from None
-        data = series(times, frame=None, satellites=None, **variables)
-        if FLAG in scaled:
-            data[FLAG] = ("time", scaled[FLAG] > 0)
-        default = {"gradients": "LNOF", "orbit": "ITRS"}.get(
-            kind_of(data) or "", "ITRS" if "position" in data else None
-        )
-        stated = {"frame": self.settings.get("frame", default), SATELLITE: self.settings.get(SATELLITE)}
-        return data.assign_attrs({key: value for key, value in stated.items() if value})
+    @cached_property
+    def width(self) -> int:
+        """Without the empty cells that a trailing delimiter leaves."""
+        return max(index for index, title in enumerate(self.titles) if title.strip()) + 1
 
 
 def split(text: str, delimiter: str | None) -> list[str]:
@@ -78,29 +97,20 @@ def split(text: str, delimiter: str | None) -> list[str]:
         return []
 
 
-def is_header(cells: list[str]) -> bool:
-    """Whether `cells` name a time and at least one of our columns."""
-    cells = cells[: MAX_COLUMNS + 1]
-    return any(map(_time_words, cells)) and any(_name_and_unit(cell)[0] in _VARIABLE_OF for cell in cells)
-
-
-def locate(lines: Iterable[str]) -> tuple[int, str | None] | None:
+def locate(lines: Iterable[str], columns: Columns) -> tuple[int, str | None] | None:
     """The index of the header among `lines`, and its delimiter."""
     found = None
     for index, text in enumerate(islice(lines, MAX_PREAMBLE)):
         if found and text.lstrip(' "')[:1].isdigit():  # the data begin; a title may have looked like a header
             break
+        if columns.needs_label and columns.label not in text.lower():
+            continue
         for delimiter in (",", ";", "\t", "|", None):
-            if (delimiter or " ") in text and is_header(split(text, delimiter)):
+            if (delimiter or " ") in text and columns.are_named_by(split(text, delimiter)):
                 if not (found and text.startswith("#") and not found[2]):
                     found = index, delimiter, text.startswith("#")
                 break
     return found and found[:2]
-
-
-def kind_named(cells: list[str]) -> str | None:
-    variables = {_VARIABLE_OF.get(_name_and_unit(cell)[0]) for cell in cells}
-    return next((kind for kind, names in KINDS.items() if variables & set(names)), None)
 
 
 def setting(text: str) -> tuple[str, str] | None:
@@ -110,98 +120,132 @@ def setting(text: str) -> tuple[str, str] | None:
     key, value = found[1].lower(), found[2].strip()
     if key == "frame":
         return key, frame_named(value) or value
-    return (key, value) if key == SATELLITE else ("time_scale", _SCALE_WORDS.get(value.lower(), value))
+    return (key, value) if key == "satellite" else ("time_scale", _SCALE_WORDS.get(value.lower(), value))
 
 
-def read_header(source: Source, preamble: list[str], cells: list[str]) -> Header:
-    """The meaning of the header `cells`, which follow the lines of `preamble`."""
-    header = Header(source, len(preamble) + 1, len(cells), {})
-    if len(cells) > MAX_COLUMNS:
-        raise source.error(
-            f"it has more than the limit of {MAX_COLUMNS} columns.", "Remove some.", header.line
-        )
+def read_header(source: Source, columns: Columns, preamble: list[str], titles: list[str]) -> Header:
+    """The meaning of `titles`, which follow the lines of `preamble`."""
+    header = Header(source, columns, len(preamble) + 1, titles)
+    if len(titles) > MAX_COLUMNS:
+        cause = f"it has more than the limit of {MAX_COLUMNS} columns."
+        raise source.error(cause, "Remove some.", header.line)
     for line, text in enumerate(preamble, 1):
         if entry := setting(text):
             _settle(header, *entry, line)
-        elif re.match(r"#\s*(time\w*|\w*frame|units?)\s*=", text, re.I):
-            source.warn(f"line {line}, {text.strip()!r}, has no effect. Settings are frame and time_scale.")
-    unknown = [cell.strip() for index, cell in enumerate(cells) if not _assign(header, index, cell)]
-    _check_columns(header, cells)
+        else:
+            check_remark(source, line, text)
+    unknown = [cell.strip() for index, cell in enumerate(titles) if not _assign(header, index, cell)]
+    _order_times(header)
     if any(unknown):
-        source.warn(
-            f"the columns {', '.join(map(repr, filter(None, unknown)))} are not known and are left out."
-        )
+        listed = ", ".join(map(repr, filter(None, unknown)))
+        source.warn(f"the columns {listed} are not known and are left out.")
     return header
 
 
+def check_remark(source: Source, line: int, text: str) -> None:
+    """Warn of a line that looks like a setting, but is none."""
+    if _NEAR_SETTING.match(text):
+        source.warn(
+            f"line {line}, {text.strip()[:120]!r}, has no effect. "
+            "The settings are frame and time_scale, and units go with the columns: x [km]."
+        )
+
+
+def units_in(header: Header, cells: list[str]) -> list[str] | None:
+    """The unit of each column, if `cells` are a row of units; with too few or too many if they are so."""
+    is_comment = cells[0].startswith(COMMENT_MARKS)
+    units = [cell.strip("[]() ") for cell in (cells[0].lstrip("#% "), *cells[1:])]
+    if any(_VALUE.match(unit) for unit in units if unit != "8601"):
+        return None
+    if is_comment and not units[0] and any(units[header.width :]):  # blanks divide the mark from the rest
+        del units[0]
+    fitting = {header.columns.units[name] for name in header.numbers}
+    known = [bool(_time_words(unit)) or any(is_unit(unit, si) for si in fitting) for unit in units if unit]
+    if all(units) and len(units) == header.width - len(header.time) and not any(map(_time_words, units)):
+        for index in sorted(header.time):  # between blanks, a cell cannot be left empty
+            units.insert(index, "")
+    if len(units) < header.width or any(units[header.width :]):
+        return units if known and all(known) else None
+    in_place = (
+        units[index] and is_unit(units[index], header.columns.units[name])
+        for name, index in header.numbers.items()
+    )
+    return units[: header.width] if not is_comment or any(in_place) or (known and all(known)) else None
+
+
+def take_units(header: Header, units: list[str], line: int) -> None:
+    """Add what a row of units says to the header."""
+    if len(units) != header.width:
+        cause = "the row of units does not have a cell for each column."
+        raise header.source.error(cause, "Complete it, or name the units in the header: x [km].", line)
+    for index in header.time:
+        _take_time_words(header, units[index], line)
+    for name, index in header.numbers.items():
+        if units[index] != "-":
+            _take_unit(header, name, units[index], line)
+
+
 def _settle(header: Header, key: str, value: str, line: int) -> None:
+    error, what = header.source.error, key.replace("_", " ")
     valid = {"frame": frame_named(value) is not None, "time_scale": value in SCALES}
     if not valid.get(key, True):
         choices = "ITRS, GCRS, LNOF or GRF" if key == "frame" else ", ".join(SCALES)
-        raise header.source.error(f"the {key} {value!r} is not known.", f"Use {choices}.", line)
+        raise error(f"the {what} is given as {value or 'nothing'}, which is not known.", f"Use {choices}.", line)
     if header.settings.setdefault(key, value) != value:
-        cause = f"the {key} is given as both {header.settings[key]} and {value}."
-        raise header.source.error(cause, "Keep the right one.", line)
+        cause = f"the {what} is given as both {header.settings[key]} and {value}."
+        raise error(cause, "Keep the right one.", line)
 
 
 def _assign(header: Header, index: int, cell: str) -> bool:
-    name, unit = _name_and_unit(cell)
-    if words := _time_words(cell):
+    name, unit = header.columns.name_and_unit(cell)
+    if _time_words(cell):
         header.time.append(index)
-        header.time_words |= words
-        for word in words & _SCALE_WORDS.keys():
-            _settle(header, "time_scale", _SCALE_WORDS[word], header.line)
-    elif name in header.numbers:
+        _take_time_words(header, cell, header.line)
+    elif name in header.numbers or (name == header.columns.label and header.label is not None):
         raise header.source.error(f"the column {name} appears twice.", "Remove or rename one.", header.line)
-    elif name in _VARIABLE_OF:
-        where = f"{header.source}, line {header.line}, column {name}"
-        header.numbers[name] = index, si_factor(unit, VARIABLES[_VARIABLE_OF[name]].units, where)
-    elif name == FLAG:
-        header.numbers[name] = index, 1.0
-    elif name == SATELLITE:
-        header.satellite = index
+    elif name == header.columns.label:
+        header.label = index
+    elif name:
+        header.numbers[name] = index
+        _take_unit(header, name, unit, header.line)
     else:
         return False
     return True
 
 
-def _check_columns(header: Header, cells: list[str]) -> None:
-    error, line = header.source.error, header.line
-    dates = [index for index in header.time if "date" in _time_words(cells[index])]
+def _take_unit(header: Header, name: str, unit: str, line: int) -> None:
+    if unit.strip():
+        factor = si_factor(unit, header.columns.units[name], f"{header.source}, line {line}, column {name}")
+        if header.factors.setdefault(name, factor) != factor:
+            cause = f"the unit of {name} is {unit} here, but another in the header."
+            raise header.source.error(cause, "Keep the right one.", line)
+
+
+def _take_time_words(header: Header, cell: str, line: int) -> None:
+    words = _words(cell)
+    if not all(word in _TIME_WORDS or word in _SCALE_WORDS or _TIME_LAYOUT.fullmatch(word) for word in words):
+        cause = f"the times are described as {cell.strip()[:60]!r}, which is no known scale or count."
+        raise header.source.error(cause, f"Give them in one of {', '.join(SCALES)}, as in: time [UTC]", line)
+    header.time_words |= words
+    for word in sorted(words & _SCALE_WORDS.keys()):
+        _settle(header, "time_scale", _SCALE_WORDS[word], line)
+
+
+def _order_times(header: Header) -> None:
+    dates = [index for index in header.time if "date" in _time_words(header.titles[index])]
     if len(header.time) > 1 and (len(header.time), len(dates)) != (2, 1):
-        raise error(
-            f"there are {len(header.time)} columns of times.", "Keep one, or a date and a time.", line
-        )
+        cause = f"there are {len(header.time)} columns of times."
+        raise header.source.error(cause, "Keep one, or a date and a time.", header.line)
     header.time.sort(key=lambda index: index not in dates)
-    held = {_VARIABLE_OF[name] for name in header.numbers if name != FLAG}
-    for name in sorted(held - {"gradients"}):
-        columns = VARIABLES[name].columns
-        if absent := [column for column in columns if column not in header.numbers]:
-            raise error(f"the column {absent[0]} is missing.", f"Give all of {', '.join(columns)}.", line)
-        if len({header.numbers[column][1] for column in columns}) > 1:
-            raise error(f"{', '.join(columns)} differ in their units.", "Name the same unit for each.", line)
-    if "position" in held and "gradients" not in held and header.settings.get("frame") in ("LNOF", "GRF"):
-        raise error(f"an orbit cannot be in the {header.settings['frame']}.", "Use ITRS or GCRS.")
 
 
-def _name_and_unit(cell: str) -> tuple[str, str]:
-    """Of `x`, `X [km]`, `x (km)`, `x_km`, `x/km` or `Range rate`."""
-    cell = cell.strip().strip("\"'").strip()[:200]
-    found = _WITH_UNIT.fullmatch(cell)
-    name, unit = (found[1], found[2]) if found else (cell, "")
-    plain = re.sub(r"[\s_-]+", "_", name.lower())
-    for spelling in (plain, plain.replace("_", ""), re.sub(r"^range(?=[a-z])", "range_", plain)):
-        if spelling in _VARIABLE_OF:
-            return spelling, unit
-    found = re.fullmatch(r"(.+?)[\s_/,]+([kdcmnu]?m(?:[_/]s\^?2?)?|[nu]T|m?E|(?:deg|rad)[_/]s)", cell, re.I)
-    if found and not unit and (stem := _name_and_unit(found[1])[0]) in _VARIABLE_OF:
-        return stem, found[2].replace("_", "/")
-    return plain, unit
+def _words(text: str) -> set[str]:
+    return set(re.findall(r"[^\W_]+", text[:200].lower()))
 
 
 def _time_words(cell: str) -> set[str]:
     """The words of a cell such as `time`, `GPS time` or `MJD [TT]`; none if it names no time."""
-    cell = cell.strip().strip("\"'").lower()[:200]
+    cell = cell.strip().strip("\"'")[:200]
     found = _WITH_UNIT.fullmatch(cell)
-    name = set(re.findall(r"[^\W_]+", found[1] if found else cell))
-    return set(re.findall(r"[^\W_]+", cell)) if name and name <= _TIME_WORDS | _SCALE_WORDS.keys() else set()
+    name = _words(found[1] if found else cell)
+    return _words(cell) if name and name <= _TIME_WORDS | _SCALE_WORDS.keys() else set()
