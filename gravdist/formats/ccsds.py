@@ -7,11 +7,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from gravdist.arrays import Array, Times
-from gravdist.earth.time import SCALES, to_gps
-from gravdist.errors import InputError
 from gravdist.formats.access.source import Source
 from gravdist.formats.access.text import ends_in_cut_number, number
 from gravdist.formats.access.xml import elements, local_name
+from gravdist.formats.times import in_gps_time
 
 _TIME = re.compile(r"(19\d\d|2[01]\d\d)-(\d\d-\d\d|\d{3})T(\d\d:\d\d:\d\d(?:\.\d*)?)Z?")
 
@@ -31,15 +30,8 @@ class Segment:
 
     def times(self, stamps: list[tuple[int, str]]) -> Times:
         """GPS times of (line, text) in this segment's time system."""
-        scale = self.value("TIME_SYSTEM").upper()
-        if scale not in SCALES:
-            cause = f"the time system {scale} is not supported."
-            raise self.source.error(cause, f"Use one of {', '.join(SCALES)}.", self.line)
         times = np.array([self._time(*stamp) for stamp in stamps], dtype="datetime64[ns]")
-        try:
-            return to_gps(times, scale)
-        except InputError as error:
-            raise self.source.error(error.cause, error.remedy, self.line) from None
+        return in_gps_time(times, self.value("TIME_SYSTEM"), f"{self.source}, line {self.line}")
 
     def time_of(self, key: str) -> np.datetime64 | None:
         return self.times([(self.line, self.metadata[key])])[0] if key in self.metadata else None

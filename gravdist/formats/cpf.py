@@ -6,10 +6,11 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from gravdist.earth.time import MJD_ZERO, add_seconds, to_gps
+from gravdist.earth.time import MJD_ZERO, add_seconds
 from gravdist.formats.access.source import Source
 from gravdist.formats.access.text import number
 from gravdist.formats.registry import Format
+from gravdist.formats.times import in_gps_time
 from gravdist.schema import series
 
 _SIGNATURE = re.compile(r"(?:\s*00[^\n]*\n)*\s*h1\s+cpf\s", re.I)
@@ -41,7 +42,9 @@ def read_cpf(source: Source) -> Iterator[xr.Dataset]:
         raise source.cut_off("it does not end with positions and the record 99")
     table = np.array(rows)
     utc = add_seconds(add_seconds(MJD_ZERO, 86_400 * table[:, 0]), table[:, 1])
-    yield series(to_gps(utc, "UTC"), frame="ITRS", position=table[:, 2:]).assign_attrs(satellite=name)
+    yield series(in_gps_time(utc, "UTC", source), frame="ITRS", position=table[:, 2:]).assign_attrs(
+        satellite=name
+    )
 
 
 def _position(words: list[str]) -> list[float]:

@@ -9,11 +9,12 @@ import erfa
 import numpy as np
 import xarray as xr
 
-from gravdist.earth.time import add_seconds, as_epoch, to_gps
+from gravdist.earth.time import add_seconds, as_epoch
 from gravdist.errors import InputError
 from gravdist.formats.access.source import Source
 from gravdist.formats.access.text import number
 from gravdist.formats.registry import Format
+from gravdist.formats.times import in_gps_time
 from gravdist.formats.tracking import BOUNCE, RECEIVE, TRANSMIT, join_tracking, tracking_table
 
 _SIGNATURE = re.compile(r"(?:\s*00[^\n]*\n)*\s*h1\s+crd\s", re.I)
@@ -103,7 +104,7 @@ class _Reader:
                 columns[key] = np.interp(seconds, moments, series)
         elif not done.applied[0]:
             self.source.warn(f"{name} has no valid weather record, so the standard atmosphere is used.")
-        times = to_gps(add_seconds(as_epoch(f"{done.start:%Y-%m-%d}"), seconds), "UTC")
+        times = in_gps_time(add_seconds(as_epoch(f"{done.start:%Y-%m-%d}"), seconds), "UTC", self.source)
         self.tables.append(
             tracking_table(times, self.station, "laser_range", erfa.CMPS * flight / 2, **columns)
         )

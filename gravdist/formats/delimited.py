@@ -41,26 +41,38 @@ def _lines(data: xr.Dataset) -> Iterator[str]:
     yield "# time_scale = GPS\n"
     if re.fullmatch(r"\w[\w .-]*", str(data.attrs.get(SATELLITE, ""))):
         yield f"# {SATELLITE} = {data.attrs[SATELLITE]}\n"
-    columns = {}
-    for name, variable in data.data_vars.items():
-        titles = VARIABLES[str(name)].columns if name != FLAG else (FLAG,)
-        values = variable.values.reshape(-1, data.sizes["time"], len(titles))
-        for index, title in enumerate(titles):
-            if name != "gradients" or np.isfinite(values[..., index]).any():
-                columns[title] = values[..., index].astype(int if name == FLAG else float, copy=False)
     several = SATELLITE in data.dims
     labels = [[text_cell(name)] for name in data[SATELLITE].values] if several else [[]]
-    yield ",".join(["time", *[SATELLITE] * several, *columns]) + "\n"
+    step = _ROWS_AT_ONCE // len(labels) + 1
+    # Values are fetched part by part, as they may lie in a store larger than the memory.
+    parts = [data.isel(time=slice(start, start + step)) for start in range(0, data.sizes["time"], step)]
+    titles = [title for name in data.data_vars for title in _titles(str(name))]
+    if "gradients" in data:
+        held = {t for part in parts for t, v in _columns(part[["gradients"]]) if np.isfinite(v).any()}
+        titles = [title for title in titles if title in held or title not in _titles("gradients")]
+    yield ",".join(["time", *[SATELLITE] * several, *titles]) + "\n"
     times = data["time"].values
     unit = next(
         unit for unit in ("s", "ms", "us", "ns") if (times.astype(f"datetime64[{unit}]") == times).all()
     )
-    for start in range(0, len(times), _ROWS_AT_ONCE // len(labels) + 1):
-        part = slice(start, start + _ROWS_AT_ONCE // len(labels) + 1)
-        stamps = times[part].astype(f"datetime64[{unit}]").astype(str).tolist()
-        cells = [map(repr, values[:, part].T.ravel().tolist()) for values in columns.values()]
+    for part in parts:
+        stamps = part["time"].values.astype(f"datetime64[{unit}]").astype(str).tolist()
+        cells = [map(repr, values.tolist()) for title, values in _columns(part) if title in titles]
         leads = (",".join([stamp, *label]) for stamp in stamps for label in labels)
         yield "\n".join(map(",".join, zip(leads, *cells, strict=True))) + "\n"
+
+
+def _titles(name: str) -> tuple[str, ...]:
+    return (FLAG,) if name == FLAG else VARIABLES[name].columns
+
+
+def _columns(part: xr.Dataset) -> Iterator[tuple[str, np.ndarray]]:
+    """The title and the cells of each, by time and then satellite."""
+    for name, variable in part.compute().data_vars.items():
+        titles = _titles(str(name))
+        values = variable.values.reshape(-1, part.sizes["time"], len(titles))
+        for index, title in enumerate(titles):
+            yield title, values[..., index].T.ravel().astype(int if name == FLAG else float)
 
 
 FORMAT = Format(

@@ -6,11 +6,12 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from gravdist.earth.time import MJD_ZERO, add_seconds, to_gps
+from gravdist.earth.time import MJD_ZERO, add_seconds
 from gravdist.formats.access.columns import read_columns
 from gravdist.formats.access.source import Source
 from gravdist.formats.orbits import frame_named
 from gravdist.formats.registry import Format
+from gravdist.formats.times import in_gps_time
 from gravdist.schema import series
 
 _RECORD = [("day", "i4"), ("seconds", "f8"), ("position", "f8", (3,)), ("velocity", "f8", (3,))]
@@ -37,7 +38,12 @@ def read_georb(source: Source) -> Iterator[xr.Dataset]:
             raise source.error("a time is not an MJD and seconds of the day.", "Correct or remove its line.")
         # The seconds come from a Julian date in one double, so their digits below a microsecond are noise.
         times = add_seconds(add_seconds(MJD_ZERO, rows["day"] * 86_400.0), rows["seconds"].round(6))
-        data = series(to_gps(times, scale), frame=frame, position=rows["position"], velocity=rows["velocity"])
+        data = series(
+            in_gps_time(times, scale, source),
+            frame=frame,
+            position=rows["position"],
+            velocity=rows["velocity"],
+        )
         yield data.assign_attrs({"satellite": name} if name else {})
 
 

@@ -53,6 +53,7 @@ def _raw_pieces(location: Location, wanted: str | None) -> Iterator[tuple[xr.Dat
         if part and part not in chosen.format.parts:
             cause = f"its format, {chosen.format.name}, has no part '{part}'."
             raise chosen.source.error(cause, f"Name a GOCE SST_PSO_2 product, or leave out #{part}.")
+        kind = chosen.format.kind_of(chosen.source)
         for piece in chosen.format.parts.get(part, chosen.format.read)(chosen.source):
-            piece.encoding["format"] = chosen.format.name
+            piece.encoding |= {"format": chosen.format.name, "kind": kind}
             yield piece, chosen.source.name, chosen.selectors

@@ -30,7 +30,7 @@ def read_clocks(source: Source) -> Iterator[xr.Dataset]:
     for line, text in lines:
         if not (words := text.split()):
             continue
-        if continued:  # rates and their errors
+        if continued and not words[0].isalpha():  # rates and their errors
             continued = False
             continue
         try:

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from gravdist.arrays import Array, Times
-from gravdist.earth.time import DAY, MJD_ZERO, SCALES, SECOND, to_gps
+from gravdist.earth.time import DAY, MJD_ZERO, SECOND
 from gravdist.errors import InputError
 from gravdist.formats.access.limits import MAX_SAMPLES
 from gravdist.formats.access.output import one_line, write_lines
@@ -17,9 +17,9 @@ from gravdist.formats.access.source import Source, warn
 from gravdist.formats.access.text import number
 from gravdist.formats.orbits import frame_named, require_orbit
 from gravdist.formats.registry import Format
+from gravdist.formats.times import GNSS_SCALES, GPS_ZERO, in_gps_time
 from gravdist.schema import series
 
-GPS_ZERO = np.datetime64("1980-01-06", "ns")
 NO_CLOCK = 999999.999999
 _SIGNATURE = re.compile(r"\s*#[a-d ][PV ]\s*\d{4}.*\n\s*##")
 _IDENTIFIER = re.compile(r"[A-Z]\d\d")
@@ -130,11 +130,7 @@ def _epoch(text: str) -> np.datetime64:
 def _gps_times(source: Source, times: Times) -> Times:
     found = re.search(r"^ *%c +\S+ +\S+ +(\S+)", source.head, re.M)
     scale = found[1].upper() if found else "GPS"
-    # GLONASS products give UTC without Moscow's three hours.
-    scale = {"CCC": "GPS", "IRN": "GPS", "GLO": "UTC"}.get(scale, scale)
-    if scale not in SCALES:
-        raise source.error(f"the time system {scale!r} is not known.", f"Use one of {', '.join(SCALES)}.")
-    return to_gps(times, scale)
+    return in_gps_time(times, GNSS_SCALES.get(scale, scale), source)
 
 
 def _frame(source: Source, label: str) -> str:

@@ -12,10 +12,10 @@ import xarray as xr
 import zarr
 from zarr.codecs import Crc32cCodec, ZstdCodec
 
-from gravdist.earth.time import to_gps
 from gravdist.errors import InputError, suggest
 from gravdist.formats.access.locations import Location, filesystem
 from gravdist.formats.orbits import frame_named
+from gravdist.formats.times import in_gps_time
 from gravdist.formats.units import si_factor
 from gravdist.schema import COUNT_PREFIX, FORMAT_VERSION, FRAMES, LABELS, VARIABLES, kind_of
 
@@ -59,6 +59,15 @@ def write_zarr(data: xr.Dataset, location: Location, group: str | None = None, a
         )
         del zarr.open_group(target, mode="r+", use_consolidated=False).attrs[UNFINISHED]
         zarr.consolidate_metadata(location)
+
+
+def move_store(origin: str, location: str) -> None:
+    """Give a store another name on its file system, replacing any store of that name."""
+    _protect(location)
+    system, path = filesystem(location)
+    if system.exists(path):
+        system.rm(path, recursive=True)
+    system.mv(filesystem(origin)[1], path, recursive=True)
 
 
 def store_groups(location: str) -> list[str]:
@@ -143,7 +152,7 @@ def _in_our_conventions(data: xr.Dataset, location: str) -> xr.Dataset:
     data = data.assign_coords({k: v.astype(object) for k, v in data.coords.items() if v.dtype.kind in "UT"})
     if "time" not in data.dims:
         return data
-    data["time"] = to_gps(data["time"].values, str(data.attrs.get("time_scale", "GPS")))
+    data["time"] = in_gps_time(data["time"].values, str(data.attrs.get("time_scale", "GPS")), location)
     data.attrs["time_scale"] = "GPS"
     for name in set(VARIABLES) & set(data.data_vars):
         units = VARIABLES[name].units

@@ -10,10 +10,11 @@ from sgp4.api import SGP4_ERRORS, Satrec
 from sgp4.io import compute_checksum
 
 from gravdist.arrays import Array, Times, rotate_back
-from gravdist.earth.time import DAY, MJD_ZERO, add_seconds, format_epoch, from_gps, julian_date, to_gps
+from gravdist.earth.time import DAY, MJD_ZERO, add_seconds, format_epoch, from_gps, julian_date
 from gravdist.errors import InputError
 from gravdist.formats.access.source import Source, warn
 from gravdist.formats.registry import Format
+from gravdist.formats.times import in_gps_time
 from gravdist.schema import series
 
 _STALE, _USELESS = 3, 30  # days from the nearest epoch
@@ -50,7 +51,9 @@ def read_tle(source: Source) -> Iterator[xr.Dataset]:
         raise source.error(f"it holds TLEs of {len(satellites)} satellites.", "Keep those of one.")
     [(name, sets)] = satellites.items()
     lines = np.array(list(sets.values()), dtype=object)
-    data = series(to_gps(list(sets), "UTC")).assign(line1=("time", lines[:, 0]), line2=("time", lines[:, 1]))
+    data = series(in_gps_time(list(sets), "UTC", source)).assign(
+        line1=("time", lines[:, 0]), line2=("time", lines[:, 1])
+    )
     yield data.assign_attrs(satellite=name)
 
 

@@ -12,11 +12,12 @@ import xarray as xr
 from gravdist.errors import InputError
 from gravdist.formats.access.archives import is_workbook
 from gravdist.formats.access.compression import too_large
-from gravdist.formats.access.limits import MAX_COLUMNS
+from gravdist.formats.access.limits import MAX_COLUMNS, MAX_PREAMBLE
 from gravdist.formats.access.source import Source
 from gravdist.formats.registry import Format
-from gravdist.formats.tables.header import MAX_PREAMBLE, is_header, read_header
-from gravdist.formats.tables.rows import RowReader
+from gravdist.formats.tables.header import read_header
+from gravdist.formats.tables.rows import RowReader, Rows
+from gravdist.formats.tables.series import COLUMNS, series_pieces
 
 _ROWS_AT_ONCE = 100_000
 _MAX_ROWS = 2**20  # of a sheet
@@ -34,7 +35,7 @@ def read_workbook(source: Source) -> Iterator[xr.Dataset]:
         if sum(entry.file_size for entry in zipfile.ZipFile(content).infolist()) > source.limit:
             raise too_large(source.name, source.limit)
         for sheet in openpyxl.load_workbook(content, read_only=True, data_only=True).worksheets:
-            for piece in _read_sheet(source, sheet):
+            for piece in series_pieces(_read_sheet(source, sheet)):
                 found = True
                 yield piece
     except InputError:
@@ -47,25 +48,25 @@ def read_workbook(source: Source) -> Iterator[xr.Dataset]:
         raise source.error("no sheet has a table with known columns.", "Name them, such as: time, x, y, z")
 
 
-def _read_sheet(source: Source, sheet: Any) -> Iterator[xr.Dataset]:
+def _read_sheet(source: Source, sheet: Any) -> Iterator[Rows]:
     sheet.reset_dimensions()  # some programs state them wrongly
     values = islice(sheet.iter_rows(values_only=True), _MAX_ROWS)
     rows = enumerate(([_text(cell) for cell in row[: MAX_COLUMNS + 1]] for row in values), 1)
     preamble: list[str] = []
     for _, titles in islice(rows, MAX_PREAMBLE):
-        if is_header(titles):
+        if COLUMNS.are_named_by(titles):
             break
         preamble.append(",".join(titles))
     else:
         if any(text.strip(",") for text in preamble):
             source.warn(f"the sheet {sheet.title!r} has no header with known columns and is left out.")
         return
-    reader = RowReader(read_header(source, preamble, titles))
+    reader = RowReader(read_header(source, COLUMNS, preamble, titles))
     while block := [
         (line, cells + [""] * (len(titles) - len(cells))) for line, cells in islice(rows, _ROWS_AT_ONCE)
     ]:
-        if (data := reader.read(block, titles)) is not None:
-            yield data
+        if filled := reader.read(block):
+            yield filled
 
 
 def _text(cell: object) -> str:

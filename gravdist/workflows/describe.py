@@ -12,6 +12,7 @@ from gravdist.formats import FieldModel, expand, load_model, read_pieces
 from gravdist.formats.fields import BUILT_IN, holds_field
 from gravdist.formats.selection import archive_contents
 from gravdist.formats.stores import store_groups
+from gravdist.formats.tracking import ROW, join_tracking
 from gravdist.schema import COUNT_PREFIX, kind_of
 
 Facts = Iterator[tuple[str, object]]
@@ -21,20 +22,24 @@ def describe(location: str) -> str:
     """One paragraph for each file that `location` names."""
     files = [location] if location.lower() in BUILT_IN else expand(location)
     paragraphs = (
-        [file, *(f"  {key:<19} {_printable(value)}" for key, value in _facts(file))] for file in files
+        [file, *(f"  {_printable(key):<19} {_printable(value)}" for key, value in _facts(file))]
+        for file in files
     )
     return "\n\n".join("\n".join(lines) for lines in paragraphs)
 
 
 def extent(data: xr.Dataset) -> str:
     """The size of a dataset in a few words."""
-    if "time" in data.dims:
+    if "time" in data.dims or ROW in data.dims:
         first, last = data["time"].values[[0, -1]]
-        return f"{data.sizes['time']} epochs, {format_epoch(first)} to {format_epoch(last)} GPS time"
+        what = "measurements" if ROW in data.dims else "epochs"
+        return f"{data['time'].size} {what}, {format_epoch(first)} to {format_epoch(last)} GPS time"
     if "unknown" in data.dims:
         degrees = data["degree"].values
         return f"{len(degrees)} unknowns, degrees {degrees.min()} to {degrees.max()}"
-    return f"degree {data.sizes['degree'] - 1}" if "degree" in data.dims else "no time series"
+    if "degree" in data.dims:
+        return f"degree {data.sizes['degree'] - 1}"
+    return ", ".join(f"{size} × {name}" for name, size in data.sizes.items())
 
 
 def _facts(file: str) -> Facts:
@@ -67,7 +72,11 @@ def _field_facts(model: FieldModel) -> Facts:
 def _dataset_facts(pieces: Iterator[xr.Dataset]) -> Facts:
     first = next(pieces)
     yield "format", first.encoding["format"]
-    yield "content", "normal equations" if "unknown" in first.dims else kind_of(first) or "other data"
+    if ROW in first.dims:
+        yield from _tracking_facts(join_tracking([first, *pieces]))
+        return
+    kind = kind_of(first) or first.encoding.get("kind") or "other data"
+    yield "content", "normal equations" if "unknown" in first.dims else kind
     units = {name: variable.attrs.get("units") for name, variable in first.data_vars.items()}
     yield "variables", ", ".join(f"{name} [{unit}]" if unit else str(name) for name, unit in units.items())
     yield from (
@@ -79,6 +88,17 @@ def _dataset_facts(pieces: Iterator[xr.Dataset]) -> Facts:
         yield from _time_facts(chain([first], pieces))
     else:
         yield "size", extent(first)
+
+
+def _tracking_facts(data: xr.Dataset) -> Facts:
+    yield "content", "ground tracking"
+    yield "span", extent(data)
+    if satellites := sorted(set(data["satellite"].values) - {""}):
+        yield "satellites", " ".join(satellites)
+    yield "stations", data.attrs["stations"]
+    counts = Counter(zip(data["station"].values, data["kind"].values, strict=True))
+    for (station, kind), count in sorted(counts.items()):
+        yield kind.replace("_", " "), f"{count} from {station}"
 
 
 def _time_facts(pieces: Iterable[xr.Dataset]) -> Facts:

@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from gravdist.formats import load_field, read, write, write_field
-from tests.formats.samples import icgem, orbit, table, tar
+from gravdist.formats import conversion, load_field, read, write, write_field
+from tests.formats.samples import icgem, level1b, orbit, ranging_rows, table, tar
+from tests.tracking.test_readers import TDM
 
 
 def test_info(saved, command):
@@ -22,6 +23,44 @@ def test_convert_merges_and_turns(saved, tmp_path, command):
     assert read(tmp_path / "a.zarr").attrs["frame"] == "GCRS"
     assert command("convert", tmp_path / "a.zarr", tmp_path / "a.csv", "--frame", "ITRS")[0] == 0
     xr.testing.assert_allclose(read(tmp_path / "a.csv").position, orbit(50).position, rtol=0, atol=1e-7)
+
+
+def test_info_on_tracking(saved, command):
+    text = command("info", saved(TDM))[1]
+    for fact in ("ground tracking", "4 measurements, 2020-01-01 00:00:18", "SAT", "2 from NORTH"):
+        assert fact in text
+
+
+@pytest.fixture
+def small_batches(monkeypatch):
+    monkeypatch.setattr(conversion, "BATCH_BYTES", 1500)
+
+
+@pytest.mark.parametrize("name", ["a.zarr", "a.csv"])
+def test_convert_streams_overlapping_files(saved, tmp_path, command, small_batches, monkeypatch, name):
+    days = [saved(table(orbit(first=25 * day)), f"day{day}") for day in range(3)]
+    write(orbit(3), tmp_path / name)
+    monkeypatch.delattr(conversion, "read")
+    assert "80 epochs" in command("convert", *days, tmp_path / name)[1]
+    xr.testing.assert_identical(read(tmp_path / name), read(days))
+    assert command("convert", *days, saved("cut off", "day9"), tmp_path / name)[0] == 2
+    assert read(tmp_path / name).sizes["time"] == 80
+    assert not list(tmp_path.glob("*.part"))
+
+
+def test_streaming_adds_up_the_flags(saved, small_batches):
+    rows = ranging_rows([0, 1, 0] * 60)
+    days = [saved(level1b("K-Band Ranging", rows[at : at + 60]), f"day{at:03}") for at in (0, 60, 120)]
+    conversion.convert_files(days, "memory://flags/a.zarr", None)
+    xr.testing.assert_identical(read("memory://flags/a.zarr"), read(days))
+
+
+@pytest.mark.parametrize("late", [orbit(first=-20)[["position"]], orbit(first=60)], ids=["earlier", "wider"])
+def test_convert_takes_what_cannot_be_streamed(saved, tmp_path, command, small_batches, late):
+    days = [saved(table(orbit(60)), "day1"), tmp_path / "day2.csv"]
+    write(late, days[1])
+    assert command("convert", *days, tmp_path / "a.csv")[0] == 0
+    xr.testing.assert_identical(read(tmp_path / "a.csv"), read(days))
 
 
 def test_convert_a_field(tmp_path, command):

@@ -1,5 +1,6 @@
 import math
 from contextlib import nullcontext
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -135,6 +136,18 @@ def test_pyharm_reads_what_we_write(tmp_path):
         field.c[7, 3],
         field.s[7, 3],
     )
+
+
+def test_pyshtools_reads_what_we_write(tmp_path):
+    from pyshtools import SHGravCoeffs
+
+    model = load_field("egm96", 8)
+    field = replace(model, sigma_c=abs(model.c) / 7, sigma_s=abs(model.s) / 9)
+    write_field(field, tmp_path / "solution.gfc")
+    theirs = SHGravCoeffs.from_file(str(tmp_path / "solution.gfc"), format="icgem", errors="formal")
+    assert (theirs.gm, theirs.r0) == (field.gm, field.radius)
+    np.testing.assert_array_equal(theirs.coeffs, [field.c, field.s])
+    np.testing.assert_allclose(theirs.errors, [field.sigma_c, field.sigma_s], rtol=1e-4)
 
 
 def test_a_field_in_a_store(tmp_path):

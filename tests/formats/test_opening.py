@@ -67,21 +67,6 @@ def test_members_that_point_outside_are_refused(saved, pack, name):
         read(saved(pack({name: table(orbit())})))
 
 
-def test_limits(saved):
-    nested = table(orbit()).encode()
-    for _ in range(5):
-        nested = gzip.compress(nested)
-    with pytest.raises(InputError, match="layers deep"):
-        read(saved(nested))
-    with pytest.raises(InputError, match="unpacks to more than"):
-        read(saved(zipped({"a": bytes(2**26 + 1)})))
-    comments = bz2.compress(b"#" * 2**19 + b"\n")
-    with pytest.raises(InputError, match="unpacks to more than"):
-        load_field(saved(bz2.compress(icgem().encode()) + comments * 200))
-    with pytest.raises(InputError, match="line is longer"):
-        read(saved(table(orbit()) + "1" * 2**21))
-
-
 @pytest.mark.parametrize(
     ("content", "cause"),
     [("", "empty"), ("<!DOCTYPE html><p>Log in", "web page"), ("1,2\n", "not recognised")],

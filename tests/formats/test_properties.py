@@ -12,12 +12,19 @@ from hypothesis.extra.numpy import arrays
 
 from gravdist.errors import InputError
 from gravdist.formats import load_field, read, write, write_field
+from gravdist.formats.tracking import join_tracking, tracking_table
+from gravdist.formats.tracking_csv import write_tracking_table
 from gravdist.harmonics import GravityField
 from gravdist.schema import series
 from tests.formats import samples
 from tests.formats.samples import QUICK, START
+from tests.formats.test_aem import METADATA
 from tests.formats.test_normals import sinex
 from tests.formats.test_orbits import HERE, oem
+from tests.formats.test_tle import elements
+from tests.goce import files as goce
+from tests.gps import test_files as gnss
+from tests.tracking import test_readers as tracking
 
 FINITE = st.floats(allow_nan=False, allow_infinity=False)
 CLEAN = samples.table(samples.orbit(4))
@@ -36,6 +43,23 @@ FILES = {
     "georb": "GEORB format\nReference Frame : ITRF\nTime scale : TT\nend_of_header\n"
     "59412 51.184 7e6 0 0 0 7e3 0\n",
     "scf": ("2012-04-13T20:00:00.000" + " 7000.000000" * 3 + " 1.000000000" * 3 + "\n") * 2,
+    "units": CLEAN.replace("z\n", "z\nUTC,m,m,m\n"),
+    "rinex 2": gnss.version_2(),
+    "rinex 3": gnss.version_3(),
+    "clocks": gnss.clocks(),
+    "antex": gnss.antex(),
+    "gps1b": "PRODUCER AGENCY : X\nFILE TYPE ipGPS1BF : 2\nFILE FORMAT 0=BINARY 1=ASCII : 1\nEND OF HEADER\n"
+    + "".join(f"{second} 0 B 5 0 0000000001110110 00001000 1.5 2.5 3.5 4.5 99\n" for second in (60, 70, 80)),
+    "tdm": tracking.TDM,
+    "crd": tracking.CRD,
+    "cpf": tracking.CPF,
+    "stations": tracking.SINEX,
+    "tracking table": tracking.TABLE,
+    "tle": elements(),
+    "aem": "CCSDS_AEM_VERS = 1.0\nMETA_START\n"
+    + "".join(f"{key} = {value}\n" for key, value in METADATA.items())
+    + "META_STOP\nDATA_START\n2020-032T00:00:00 0 0 0.6 0.8\nDATA_STOP\n",
+    "goce xml": goce.trf_xml([[goce.GPS_START + k, 10, 20, 6.63e6, *[1e-6] * 12, *[0] * 6] for k in (0, 1)]),
     "gzip": gzip.compress(CLEAN.encode(), mtime=0),
     "tar": samples.tar({"a": CLEAN}, "w")[:2048],
     "zip": samples.zipped({"a": CLEAN}),
@@ -98,3 +122,21 @@ def test_sp3_keeps_millimetres_out_to_the_moon(tmp_path, position, tick):
     data = series([START + np.timedelta64(10 * tick, "ns")], frame="GCRS", position=[position])
     write(data, tmp_path / "a.sp3")
     xr.testing.assert_allclose(read(tmp_path / "a.sp3"), data, rtol=0, atol=5.01e-4)
+
+
+@QUICK
+@given(state=arrays(float, (2, 3), elements=st.floats(7e6, 9.9e8)), tick=st.integers(0, 10**17))
+def test_oem_keeps_micrometres(tmp_path, state, tick):
+    data = series([START + np.timedelta64(tick, "ns")], frame="GCRS", position=state[:1], velocity=state[1:])
+    write(data, tmp_path / "a.oem")
+    xr.testing.assert_allclose(read(tmp_path / "a.oem"), data, rtol=0, atol=1e-6)
+
+
+@QUICK
+@given(station=st.text("aö=+-@'\",;#7", min_size=1, max_size=6), value=FINITE)
+def test_tracking_tables_keep_every_bit_and_names_stay_text(tmp_path, station, value):
+    data = join_tracking([tracking_table(np.array([START]), station, "range", value)])
+    write_tracking_table(data, str(tmp_path / "a.csv"))
+    xr.testing.assert_identical(read(tmp_path / "a.csv"), data)
+    last = (tmp_path / "a.csv").read_text("utf-8").splitlines()[-1]
+    assert last.partition(",")[2].lstrip('"')[0] not in "=+-@"

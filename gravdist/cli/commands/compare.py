@@ -17,6 +17,6 @@ def compare(
     epoch: Annotated[str | None, typer.Option(metavar="DATE", help="For time-variable fields.")] = None,
 ) -> None:
     """Compare two gravity fields degree by degree."""
-    from gravdist.workflows import files
+    from gravdist.workflows import compare as workflow
 
-    say(files.compare(first, second, min_degree, max_degree, epoch))
+    say(workflow.compare(first, second, min_degree, max_degree, epoch))

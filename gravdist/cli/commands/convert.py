@@ -21,6 +21,6 @@ def convert(
     ] = None,
 ) -> None:
     """Merge files and write them in another format."""
-    from gravdist.workflows import files
+    from gravdist.workflows import convert as workflow
 
-    say(files.convert(sources, destination, frame, max_degree, epoch, tide_system))
+    say(workflow.convert(sources, destination, frame, max_degree, epoch, tide_system))

@@ -10,6 +10,8 @@ MAX_WHOLE_FILE = 2**31
 MAX_EXPANSION, FREE_EXPANSION = 500, 2**26
 """A file may unpack to this many times its size, or to this many bytes if that is more."""
 MAX_COLUMNS = 1000
+MAX_PREAMBLE = 500
+"""Lines of a table, up to its header."""
 MAX_SAMPLES = 10**8
 """Epochs × satellites in one file."""
 MAX_UNKNOWNS = 70_000

@@ -35,7 +35,7 @@ def write_lines(location: Location, pieces: Iterable[str]) -> None:
         raise InputError(f"{location} is a folder.", "Name a file to write.")
     if isinstance(system, LocalFileSystem):
         system.makedirs(path.rpartition("/")[0] or "/", exist_ok=True)
-    unfinished = f"{path}.{uuid.uuid4().hex[:8]}.part"
+    unfinished = unfinished_name(path)
     compress = _COMPRESSORS.get(suffixes(location)[1], lambda file: file)
     try:
         with system.open(unfinished, "wb") as file, compress(file) as stream:
@@ -44,6 +44,11 @@ def write_lines(location: Location, pieces: Iterable[str]) -> None:
     finally:
         with suppress(FileNotFoundError, NotADirectoryError):
             system.rm_file(unfinished)
+
+
+def unfinished_name(location: str) -> str:
+    """Where to write what becomes `location` once it is whole."""
+    return f"{location}.{uuid.uuid4().hex[:8]}.part"
 
 
 def one_line(text: object) -> str:

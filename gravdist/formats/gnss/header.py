@@ -8,8 +8,9 @@ from functools import lru_cache
 import numpy as np
 
 from gravdist.arrays import Times
-from gravdist.earth.time import SCALES, SECOND, to_gps
+from gravdist.earth.time import SECOND
 from gravdist.formats.access.source import Source
+from gravdist.formats.times import GNSS_SCALES, in_gps_time
 
 END = "END OF HEADER"
 _UNIX_DAY = date(1970, 1, 1).toordinal()
@@ -49,10 +50,8 @@ def calendar(time: np.datetime64, decimals: int) -> str:
 
 def gps_times(source: Source, stamps: Sequence[int], system: str) -> Times:
     """`nanoseconds` in the file's time `system`, as GPS time."""
-    scale = {"": "GPS", "IRN": "GPS", "GLO": "UTC"}.get(system, system)
-    if scale not in SCALES:
-        raise source.error(f"the time system {system!r} is not known.", f"Use one of {', '.join(SCALES)}.")
-    return to_gps(np.array(stamps, dtype=np.int64).astype("datetime64[ns]"), scale)
+    times = np.array(stamps, dtype=np.int64).astype("datetime64[ns]")
+    return in_gps_time(times, GNSS_SCALES.get(system, system), source)
 
 
 @lru_cache(maxsize=64)

@@ -15,8 +15,7 @@ from gravdist.errors import InputError
 from gravdist.formats.access.source import Source
 from gravdist.formats.access.text import number
 from gravdist.formats.access.xml import local_name
-
-GPS_ZERO = np.datetime64("1980-01-06", "ns")
+from gravdist.formats.times import GPS_ZERO
 
 _BLOCK_BYTES = 2**17  # so that the tree of a block stays in the processor's cache
 _PIECE_RECORDS = 2**15

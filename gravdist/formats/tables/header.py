@@ -152,7 +152,7 @@ def check_remark(source: Source, line: int, text: str) -> None:
 
 
 def units_in(header: Header, cells: list[str]) -> list[str] | None:
-    """The unit of each column, if `cells` are a row of units; with too few or too many if they are so."""
+    """The units, if `cells` are a row of them, even one of the wrong length."""
     is_comment = cells[0].startswith(COMMENT_MARKS)
     units = [cell.strip("[]() ") for cell in (cells[0].lstrip("#% "), *cells[1:])]
     if any(_VALUE.match(unit) for unit in units if unit != "8601"):
@@ -190,7 +190,9 @@ def _settle(header: Header, key: str, value: str, line: int) -> None:
     valid = {"frame": frame_named(value) is not None, "time_scale": value in SCALES}
     if not valid.get(key, True):
         choices = "ITRS, GCRS, LNOF or GRF" if key == "frame" else ", ".join(SCALES)
-        raise error(f"the {what} is given as {value or 'nothing'}, which is not known.", f"Use {choices}.", line)
+        raise error(
+            f"the {what} is given as {value or 'nothing'}, which is not known.", f"Use {choices}.", line
+        )
     if header.settings.setdefault(key, value) != value:
         cause = f"the {what} is given as both {header.settings[key]} and {value}."
         raise error(cause, "Keep the right one.", line)

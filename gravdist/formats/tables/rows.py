@@ -112,7 +112,9 @@ class RowReader:
         if self._units is None and not self._has_begun:
             take_units(self.header, units, line)
         elif units != self._units:
-            cause = f"{' '.join(units).strip()[:120]!r} is neither data nor the row of units under the header."
+            cause = (
+                f"{' '.join(units).strip()[:120]!r} is neither data nor the row of units under the header."
+            )
             raise self.header.source.error(cause, "Remove the line, or split the file here.", line)
         self._units, self._awaits_units = units, False
 

@@ -13,7 +13,9 @@ from gravdist.schema import KINDS, VARIABLES, kind_of, series
 FLAG, SATELLITE = "phase_break", "satellite"
 
 _VARIABLE_OF = {column: name for name, variable in VARIABLES.items() for column in variable.columns}
-COLUMNS = Columns({column: VARIABLES[name].units for column, name in _VARIABLE_OF.items()}, {FLAG: "1"}, SATELLITE)
+COLUMNS = Columns(
+    {column: VARIABLES[name].units for column, name in _VARIABLE_OF.items()}, {FLAG: "1"}, SATELLITE
+)
 
 
 def kind_named(titles: list[str]) -> str | None:
