@@ -37,7 +37,7 @@ def _read_file(source: Source, kind: str, max_degree: int | None = None) -> xr.D
     header = read_header(source)
     gm, radius, degree = (_constant(header, key) for key in ("CONSTANT GM", "CONSTANT A", "MAXIMUM DEGREE"))
     if not 0 <= degree <= MAX_DEGREE:
-        raise source.error(f"degree {degree:g} is out of range.", f"The limit is {MAX_DEGREE}.")
+        raise source.error(f"degree {degree:.0f} is outside 0 to {MAX_DEGREE}.", "Correct the header.")
     size = 1 + int(degree if max_degree is None else min(degree, max_degree))
     times, triangles, count = [], [], 0
     for line, time, held, lines in _sets(header):

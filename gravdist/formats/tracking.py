@@ -59,15 +59,12 @@ def tracking_table(times: Times, station: Any, kind: Any, value: Any, **optional
     """From columns, or single values that hold for all rows, in SI units and GPS time."""
     columns = {"station": (station, "1"), "kind": (kind, "1"), "value": (value, "SI")}
     columns |= {name: (optional.get(name, usual), units) for name, (usual, units) in _OPTIONAL.items()}
-    data = xr.Dataset(coords={"time": (ROW, times)}, attrs={"time_scale": "GPS"})
+    variables = {}
     for name, (values, units) in columns.items():
         column = np.broadcast_to(values, times.shape)
-        data[name] = (
-            ROW,
-            column.astype(object if column.dtype.kind == "U" else column.dtype),
-            {"units": units},
-        )
-    return data
+        dtype = object if column.dtype.kind == "U" else column.dtype
+        variables[name] = ROW, column.astype(dtype), {"units": units}
+    return xr.Dataset(variables, {"time": (ROW, times)}, {"time_scale": "GPS"})
 
 
 def join_tracking(tables: Sequence[xr.Dataset]) -> xr.Dataset:

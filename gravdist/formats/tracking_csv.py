@@ -1,6 +1,7 @@
 """Ground tracking as a table: a time, a station, and a column for each kind of measurement."""
 
 import math
+import unicodedata
 from collections.abc import Iterator
 
 import numpy as np
@@ -49,7 +50,7 @@ def write_tracking_table(data: xr.Dataset, location: str) -> None:
 
 def _tables(source: Source, rows: Rows) -> Iterator[xr.Dataset]:
     _check(source, rows)
-    stations = np.array([one_line(name) for name in rows.labels])
+    stations = np.array([unicodedata.normalize("NFC", one_line(name)) for name in rows.labels])
     columns = rows.numbers | {"count_interval": np.nan_to_num(_column(rows, "count_interval"))}
     for kind in UNITS:
         if (given := ~np.isnan(_column(rows, kind))).any():

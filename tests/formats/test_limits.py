@@ -34,7 +34,7 @@ def excesses():
         nested = gzip.compress(nested)
     yield "layers deep", nested
     yield "unpacks to more than", zipped({"a": bytes(2**26 + 1)})
-    yield "unpacks to more than", bz2.compress(icgem().encode()) + bz2.compress(b"#" * 2**19 + b"\n") * 20_000
+    yield "unpacks to more than", bz2.compress(icgem().encode()) + bz2.compress(b"#" * 2**19 + b"\n") * 200
     yield "line is longer", gzip.compress(clean) + gzip.compress(b"1" * 2**20) * 1000
     yield "50000 members", zipped({f"{index}/": "" for index in range(50_001)})
     yield "1000 columns", "time,range" + ",a" * 1000 + "\n"

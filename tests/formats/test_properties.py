@@ -86,6 +86,12 @@ def test_the_undamaged_samples_are_read(saved, name):
     assert read(saved(FILES[name])).data_vars
 
 
+def test_a_clock_is_not_taken_for_the_rates_that_the_record_before_it_lacks(saved):
+    assert read(saved(FILES["clocks"].replace(" 0.1E-12  0.1E-12\n", ""))).identical(
+        read(saved(FILES["clocks"]))
+    )
+
+
 @QUICK
 @given(
     offsets=st.lists(st.integers(-(10**18), 10**18), min_size=3, max_size=3, unique=True),

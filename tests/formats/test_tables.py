@@ -42,6 +42,7 @@ DIALECTS = {
     "joined files": CLEAN + "\ufeff" + CLEAN,
     "unsorted": "\n".join([HEADER, *ROWS[::-1], ROWS[3], ""]),
     "kilometres": table(ORBIT, "time,x [km],Y (km),z_km", scale=1e3),
+    "full-width brackets": table(ORBIT, "time,x（km）,y（km）,z（km）", scale=1e3),
     "kilometres and blanks": table(ORBIT, "time x [km] y [km] z [km]", delimiter=" ", scale=1e3),
     "units row": table(ORBIT, "time,x,y,z\n,km,km,km", scale=1e3),
     "units row in brackets": table(ORBIT, "time;x;y;z\n[GPS];[km];[km];[km]", delimiter=";", scale=1e3),
@@ -110,6 +111,7 @@ def test_faults_and_ambiguities_are_named(saved, message):
     [
         (table(ORBIT, stamp=mjd), "modified Julian"),
         (CLEAN.replace("\n", ",7\n").replace("z,7", "z,quality"), "'quality'"),
+        ("All times are UTC\n" + CLEAN, "line 1 speaks of UTC"),
         (CLEAN.rstrip()[:-6], "cut off"),
     ],
 )
@@ -135,6 +137,13 @@ def test_a_long_table_comes_in_pieces(saved, monkeypatch):
     xr.testing.assert_equal(xr.concat(pieces, "time"), ORBIT)
     with pytest.raises(InputError, match="line 32"):
         read(saved(CLEAN + "nonsense\n"))
+
+
+def test_an_impossible_date_deep_in_a_long_table_is_named_by_its_line(saved):
+    rows = [f"{time},1.0" for time in np.datetime64("2020-01-01T00:00:00") + np.arange(2000)]
+    rows[1500] = "2020-13-01T00:00:00,1.0"
+    with pytest.raises(InputError, match="line 1502"):
+        read(saved("\n".join(["time,range_rate", *rows, ""])))
 
 
 def test_pandas_reads_our_tables_and_names_stay_text(tmp_path):

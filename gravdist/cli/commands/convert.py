@@ -9,7 +9,9 @@ def convert(
     sources: Annotated[list[str], typer.Argument(metavar="SRC...", help="Files of one series, or a field.")],
     destination: Annotated[
         str,
-        typer.Argument(metavar="DEST", help="Ends in .zarr, .csv, .sp3, .oem, .gfc or .snx; also with .gz."),
+        typer.Argument(
+            metavar="DEST", help="Ends in .zarr, .csv, .sp3, .oem, .aem, .gfc or .snx; also with .gz."
+        ),
     ],
     frame: Annotated[
         str | None, typer.Option(metavar="NAME", help="Turn an orbit into ITRS or GCRS.")

@@ -24,7 +24,7 @@ _SETTING = re.compile(
     r"""[#%\s"]*(frame|time[ _-]?(?:scale|system)|satellite)[\s,;]*[=:,;\t][\s,;"']*([^,;\t#"']*)""", re.I
 )
 _NEAR_SETTING = re.compile(r"""[#%\s"]*(time\w*\s*=|[\w ]{0,20}(frame|units?|time ?zone)\s*[=:])""", re.I)
-_WITH_UNIT = re.compile(r"(.*?)[\s_,]*[\[(](.*)[\])]")
+_WITH_UNIT = re.compile(r"(.*?)[\s_,]*[\[(（［](.*)[\])）］]")
 _WITH_SUFFIX = re.compile(r"(.+?)[\s_/,]+([kdcmnu]?m(?:[_/]s\^?2?)?|[nu]T|m?E|(?:deg|rad)(?:[_/]s)?)", re.I)
 _VALUE = re.compile(r"(?!1$|1/)[-+−.,]*\d")
 
@@ -79,6 +79,7 @@ class Header:
     numbers: dict[str, int] = field(default_factory=dict)  # the place of each column
     factors: dict[str, float] = field(default_factory=dict)  # to SI, of those that name a unit
     label: int | None = None
+    utc_line: int | None = None  # of a title that speaks of UTC
 
     @cached_property
     def width(self) -> int:
@@ -134,6 +135,8 @@ def read_header(source: Source, columns: Columns, preamble: list[str], titles: l
             _settle(header, *entry, line)
         else:
             check_remark(source, line, text)
+            if re.search(r"\bUTC\b", text) and not _NEAR_SETTING.match(text):
+                header.utc_line = line
     unknown = [cell.strip() for index, cell in enumerate(titles) if not _assign(header, index, cell)]
     _order_times(header)
     if any(unknown):

@@ -44,7 +44,7 @@ class RowReader:
         self._delimiter = delimiter
         self._dates = DateReader(header)
         self._units: list[str] | None = None  # the row of them
-        self._has_begun = self._awaits_units = False
+        self._has_begun = self.awaits_units = False
 
     def read(self, rows: Iterable[tuple[int, list[str]]]) -> Rows | None:
         """`rows` are line numbers and cells."""
@@ -66,6 +66,12 @@ class RowReader:
     ) -> Rows:
         """From the table's own time scale and units."""
         header, self._has_begun = self.header, True
+        if header.utc_line and "time_scale" not in header.settings:
+            header.source.warn(
+                f"line {header.utc_line} speaks of UTC, but the times are taken as GPS time. "
+                "Add a first line '# time_scale = UTC' or '# time_scale = GPS'."
+            )
+        header.utc_line = None
         numbers = {name: column * header.factors.get(name, 1.0) for name, column in values.items()}
         times = in_gps_time(times, header.settings.get("time_scale", "GPS"), header.source)
         return Rows(header, times, numbers, labels, lines)
@@ -81,7 +87,7 @@ class RowReader:
                 "Complete or remove it. Numbers with decimal commas need semicolons or tabs between them.",
                 line,
             )
-        if self._awaits_units:
+        if self.awaits_units:
             cause = "the header is repeated without its row of units."
             raise header.source.error(cause, "Repeat that too, or split the file here.", line)
         self._has_begun = True
@@ -92,7 +98,7 @@ class RowReader:
         header = self.header
         is_comment = cells[0].startswith(COMMENT_MARKS) and not _FAILED_FORMULA.fullmatch(cells[0])
         if _letters(cells) == _letters(header.titles):
-            self._awaits_units = self._units is not None
+            self.awaits_units = self._units is not None
             return True
         if entry := setting(",".join(cells)) or setting(" ".join(cells)):
             if header.settings.get(entry[0]) != entry[1]:
@@ -112,11 +118,9 @@ class RowReader:
         if self._units is None and not self._has_begun:
             take_units(self.header, units, line)
         elif units != self._units:
-            cause = (
-                f"{' '.join(units).strip()[:120]!r} is neither data nor the row of units under the header."
-            )
+            cause = f"{' '.join(units).strip()[:120]!r} is neither data nor the header's row of units."
             raise self.header.source.error(cause, "Remove the line, or split the file here.", line)
-        self._units, self._awaits_units = units, False
+        self._units, self.awaits_units = units, False
 
     def _times(self, stamps: list[str], lines: list[int]) -> Times:
         try:

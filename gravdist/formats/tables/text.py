@@ -50,7 +50,8 @@ def text_cell(name: object) -> str:
 def _read_clean(reader: RowReader, lines: list[str], delimiter: str | None) -> Rows | None:
     """NumPy's parser, for a block without any oddity. Gives None if there is one."""
     header = reader.header
-    if len(header.time) > 1 or header.label is not None or not any(map(str.strip, lines)):
+    is_plain = len(header.time) == 1 and header.label is None and not reader.awaits_units
+    if not is_plain or not any(map(str.strip, lines)):
         return None
     types = ["S1"] * len(header.titles)
     types[header.time[0]] = "S48"
