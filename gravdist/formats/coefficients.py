@@ -81,8 +81,9 @@ class Terms:
         triangles[0, 0, 0] = 0.0 if (n[constant] == 0).any() else 1.0
         triangles[:, n[static], m[static]] = [terms[name][static] for name in TRIANGLES]
         held = TRIANGLES if terms["sigma_c"].any() or terms["sigma_s"].any() else TRIANGLES[:2]
+        constants.update(zip(held, triangles, strict=False))
         try:
-            base = GravityField(**(constants | dict(zip(held, triangles, strict=False))))
+            base = GravityField(**constants)
         except InputError as error:
             raise self._source.error(error.cause, error.remedy) from None
         return FieldModel(base, self._with_origins(terms[~static]))

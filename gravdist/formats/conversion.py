@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from gravdist.formats.access.locations import expand, filesystem
@@ -41,7 +42,7 @@ def _write_batches(
     batches: Iterator[tuple[xr.Dataset, bool]], destination: str, frame: str | None
 ) -> xr.Dataset:
     # Under another name, or a fault in a late file would leave a shorter series that looks whole.
-    spool, layout = unfinished_name(destination), None
+    spool, layout, times = unfinished_name(destination), None, []
     system, path = filesystem(spool)
     try:
         for batch, is_last in batches:
@@ -51,13 +52,12 @@ def _write_batches(
             if _layout(batch) != layout:
                 raise _NeedsWholeError
             write_zarr(to_frame(batch, frame) if frame else batch, spool, append=True)
-        data = open_store(spool)
-        written = data.coords.to_dataset().compute()
+            times.append(batch["time"].values.copy())
         if suffixes(destination)[0] == ".zarr":
             move_store(spool, destination)
         else:
-            write(data, destination)
-        return written
+            write(open_store(spool), destination)
+        return xr.Dataset(coords=xr.Coordinates({"time": np.concatenate(times)}, indexes={}))
     finally:
         if system.exists(path):
             system.rm(path, recursive=True)

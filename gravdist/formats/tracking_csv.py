@@ -69,10 +69,10 @@ def _check(source: Source, rows: Rows) -> None:
             value = f"{values[wrong][0]:g} {_COLUMNS.units[name]}".removesuffix(" 1")
             cause = f"{value} is no possible {name.replace('_', ' ')}."
             remedy = "Name the column's unit, as in 'azimuth [deg]'."
-            raise source.error(cause, remedy, rows.lines[wrong.argmax()])
+            raise source.error(cause, remedy, rows.lines[int(wrong.argmax())])
     if (wrong := ~np.isnan(_column(rows, "laser_range")) & np.isnan(_column(rows, "wavelength"))).any():
         remedy = "Fill a column 'wavelength [nm]'."
-        raise source.error("a laser range has no wavelength.", remedy, rows.lines[wrong.argmax()])
+        raise source.error("a laser range has no wavelength.", remedy, rows.lines[int(wrong.argmax())])
     if "" in rows.labels:
         raise source.error("the row names no station.", "Fill it in.", rows.lines[rows.labels.index("")])
 

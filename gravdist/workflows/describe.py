@@ -12,7 +12,7 @@ from gravdist.formats import FieldModel, expand, load_model, read_pieces
 from gravdist.formats.fields import BUILT_IN, holds_field
 from gravdist.formats.selection import archive_contents
 from gravdist.formats.stores import store_groups
-from gravdist.formats.tracking import ROW, join_tracking
+from gravdist.formats.tracking import ROW
 from gravdist.schema import COUNT_PREFIX, kind_of
 
 Facts = Iterator[tuple[str, object]]
@@ -73,7 +73,7 @@ def _dataset_facts(pieces: Iterator[xr.Dataset]) -> Facts:
     first = next(pieces)
     yield "format", first.encoding["format"]
     if ROW in first.dims:
-        yield from _tracking_facts(join_tracking([first, *pieces]))
+        yield from _tracking_facts(first)
         return
     kind = kind_of(first) or first.encoding.get("kind") or "other data"
     yield "content", "normal equations" if "unknown" in first.dims else kind
