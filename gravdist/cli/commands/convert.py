@@ -9,7 +9,9 @@ def convert(
     sources: Annotated[list[str], typer.Argument(metavar="SRC...", help="Files of one series, or a field.")],
     destination: Annotated[
         str,
-        typer.Argument(metavar="DEST", help="Ends in .zarr, .csv, .sp3, .oem, .gfc or .snx; also with .gz."),
+        typer.Argument(
+            metavar="DEST", help="Ends in .zarr, .csv, .sp3, .oem, .aem, .gfc or .snx; also with .gz."
+        ),
     ],
     frame: Annotated[
         str | None, typer.Option(metavar="NAME", help="Turn an orbit into ITRS or GCRS.")
@@ -21,6 +23,6 @@ def convert(
     ] = None,
 ) -> None:
     """Merge files and write them in another format."""
-    from gravdist.workflows import files
+    from gravdist.workflows import convert as workflow
 
-    say(files.convert(sources, destination, frame, max_degree, epoch, tide_system))
+    say(workflow.convert(sources, destination, frame, max_degree, epoch, tide_system))
