@@ -1,9 +1,10 @@
 """Write stored normal equations into a run.zarr as one symmetric matrix, strip by strip on the workers."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import reduce
 from operator import add
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -21,7 +22,12 @@ GROUP = "normals"
 
 
 def export_normals(
-    cluster: Cluster, normals: Sequence[StoredNormals], apriori: GravityField, layout: Layout, location: str
+    cluster: Cluster,
+    normals: Sequence[StoredNormals],
+    apriori: GravityField,
+    layout: Layout,
+    location: str,
+    summary: Mapping[str, Any],
 ) -> None:
     """The weighted sum of the groups, with no prior. The solution is apriori + matrix⁻¹ right_hand_side."""
     vectors = {
@@ -32,10 +38,11 @@ def export_normals(
     counts = {
         key: sum(getattr(n, key) for n in normals) for key in ("observations", "eliminated", "square_sum")
     }
+    period = {key: summary[key] for key in ("start", "end") if key in summary}
     data = xr.Dataset(
         {name: ("unknown", values) for name, values in vectors.items()},
         {name: ("unknown", values) for name, values in labels.items()},
-        {"gm": apriori.gm, "radius": apriori.radius, "tide_system": apriori.tide_system, **counts},
+        {"gm": apriori.gm, "radius": apriori.radius, "tide_system": apriori.tide_system, **counts, **period},
     )
     write_zarr(data, location, GROUP)
     group = zarr.open_group(f"{location}/{GROUP}", mode="r+", use_consolidated=False)

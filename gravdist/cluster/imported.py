@@ -14,6 +14,8 @@ from gravdist.errors import GravdistWarning, InputError
 from gravdist.formats import read_normals
 from gravdist.harmonics import GravityField, Layout
 
+_FACTS = ("gm", "tide_system", "observations", "eliminated", "square_sum", "start", "end")
+
 
 def import_normals(file: str, folder: str) -> str:
     """A task. Gives the checkpoint: a triangle, with its vectors, counts and tide system beside it."""
@@ -48,11 +50,9 @@ def import_normals(file: str, folder: str) -> str:
         "apriori": data["apriori"].values[source] * scale,
         "present": scale > 0,
     }
-    counts = {
-        key: data.attrs[key] for key in ("gm", "tide_system", "observations", "eliminated", "square_sum")
-    }
+    facts = {key: data.attrs[key] for key in _FACTS if key in data.attrs}
     store.complete(
-        xr.Dataset({name: ("unknown", values) for name, values in vectors.items()}, attrs=counts), location
+        xr.Dataset({name: ("unknown", values) for name, values in vectors.items()}, attrs=facts), location
     )
     return location
 

@@ -23,7 +23,7 @@ def load_field(name: Location, max_degree: int | None = None, epoch: Epoch | Non
         return model.at(epoch)
     if str(name).lower() == "normal":  # its higher coefficients are known: they vanish
         return model.static.to_degree(max_degree)
-    return model.to_degree(max_degree).at(epoch)
+    return model.to_degree(max_degree, str(name)).at(epoch)
 
 
 def holds_field(name: str) -> bool:

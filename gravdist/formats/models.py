@@ -43,11 +43,11 @@ class FieldModel:
     def max_degree(self) -> int:
         return self.static.max_degree
 
-    def to_degree(self, max_degree: int) -> "FieldModel":
+    def to_degree(self, max_degree: int, file: str = "") -> "FieldModel":
         """The model cut at `max_degree`, which makes `at` cheaper."""
         if not 0 <= max_degree <= self.max_degree:
             raise InputError(
-                f"{self.static.name} has degrees 0 to {self.max_degree}, not {max_degree}.",
+                f"{file or self.static.name} has degrees 0 to {self.max_degree}, not {max_degree}.",
                 "Ask for a degree in that range, or name a larger model.",
             )
         return FieldModel(self.static.to_degree(max_degree), self.terms[self.terms["n"] <= max_degree])

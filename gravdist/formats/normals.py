@@ -3,7 +3,7 @@
 The dataset has `matrix` (unknown, unknown2), full and symmetric, `right_hand_side` and `apriori`, and the
 coordinates `degree`, `order` and `is_sine`. The solution is apriori + matrix⁻¹ right_hand_side. Attributes
 are gm, radius, tide_system, the counts `observations` and `eliminated` (of parameters), and `square_sum`,
-the weighted one of observed minus computed at `apriori`.
+the weighted one of observed minus computed at `apriori`. `start` and `end` of the data are there if known.
 """
 
 import xarray as xr

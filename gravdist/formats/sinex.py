@@ -11,11 +11,13 @@ import scipy.linalg
 import xarray as xr
 
 from gravdist.arrays import Array
+from gravdist.earth.time import format_epoch
 from gravdist.formats.access.columns import parse_columns
 from gravdist.formats.access.limits import MAX_UNKNOWNS
 from gravdist.formats.access.source import Source
 from gravdist.formats.access.text import number
 from gravdist.formats.registry import Format
+from gravdist.formats.sinex_epochs import parse_epoch
 from gravdist.formats.sinex_writer import write_sinex
 from gravdist.harmonics import MAX_DEGREE, GravityField
 
@@ -115,6 +117,7 @@ def read_sinex(source: Source) -> Iterator[xr.Dataset]:
         },
         {name: ("unknown", values) for name, values in unknown.items()},
         _constants(source, blocks.facts)
+        | _period(source)
         | _statistics(source, blocks.facts, len(indices), len(kept), explained),
     )
 
@@ -161,6 +164,16 @@ def _constants(source: Source, facts: dict[str, Any]) -> dict[str, Any]:
     tide_system = facts.get("tide_system", "unknown").lower().replace("-", "_")
     known = tide_system in ("tide_free", "zero_tide", "mean_tide")
     return {"gm": gm, "radius": radius, "tide_system": tide_system if known else "unknown"}
+
+
+def _period(source: Source) -> dict[str, str]:
+    """Of the data, where the first line gives it after the epoch of the file itself."""
+    words = re.findall(r"\d+:\d+:\d+", source.head.lstrip().partition("\n")[0])[1:]
+    try:
+        start, end = map(parse_epoch, words) if len(words) == 2 else (None, None)
+    except ValueError as error:
+        raise source.error(f"the first line has the impossible epoch {error}.", "Correct it.") from None
+    return {} if start is None or end is None else {"start": format_epoch(start), "end": format_epoch(end)}
 
 
 def _statistics(

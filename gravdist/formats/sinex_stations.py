@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from gravdist.earth.time import add_seconds, as_epoch
+from gravdist.earth.time import as_epoch
 from gravdist.formats.access.source import Source
 from gravdist.formats.access.text import number
 from gravdist.formats.registry import Format
 from gravdist.formats.sinex import is_sinex
+from gravdist.formats.sinex_epochs import parse_epoch
 
 ENTRY = "entry"
 _YEAR = 365.25 * 86_400
@@ -75,13 +76,8 @@ def _span(words: list[str]) -> list[np.datetime64]:
 
 
 def _epoch(word: str, if_open: np.datetime64) -> np.datetime64:
-    year, day, seconds = map(int, word.split(":"))
-    if year == day == seconds == 0:
-        return if_open
-    year += 0 if year > 99 else 2000 if year <= 50 else 1900
-    if not (1900 < year < 2200 and 0 <= day <= 366 and 0 <= seconds <= 86_400):
-        raise ValueError(word)
-    return as_epoch(add_seconds(as_epoch(f"{year}-01-01"), (day - 1) * 86_400 + seconds))
+    epoch = parse_epoch(word)
+    return if_open if epoch is None else epoch
 
 
 def _dataset(rows: list[tuple[Any, ...]]) -> xr.Dataset:

@@ -9,9 +9,8 @@ import xarray as xr
 from gravdist.arrays import Array
 from gravdist.errors import InputError
 from gravdist.formats.access.output import write_lines
+from gravdist.formats.sinex_epochs import epoch_word
 from gravdist.version import __version__
-
-_NO_EPOCH = "00:000:00000"
 
 
 def write_sinex(data: xr.Dataset, location: str) -> None:
@@ -25,9 +24,8 @@ def write_sinex(data: xr.Dataset, location: str) -> None:
 
 def _lines(data: xr.Dataset) -> Iterator[str]:
     matrix, vector, apriori = (data[name].values for name in ("matrix", "right_hand_side", "apriori"))
-    now = np.datetime64("now").item()
-    created = f"{now:%y:%j}:{now.hour * 3600 + now.minute * 60 + now.second:05d}"
-    yield f"%=SNX 2.02 --- {created} --- {_NO_EPOCH} {_NO_EPOCH} C {len(vector):05d} 2\n"
+    created, (start, _, end) = epoch_word(np.datetime64("now")), _epochs(data)
+    yield f"%=SNX 2.02 --- {created} --- {start} {end} C {len(vector):05d} 2\n"
     yield from _block("FILE/REFERENCE", [f" {'SOFTWARE':<18} gravdist {__version__}\n"])
     constants = {"earth_gravity_constant": "gm", "radius": "radius", "tide_system": "tide_system"}
     yield from _block("FILE/COMMENT", (f" {key:<22} {data.attrs[name]}\n" for key, name in constants.items()))
@@ -38,6 +36,14 @@ def _lines(data: xr.Dataset) -> Iterator[str]:
     yield from _block("SOLUTION/NORMAL_EQUATION_VECTOR", _parameters(data, vector, None))
     yield from _block("SOLUTION/NORMAL_EQUATION_MATRIX U", _upper_triangle(matrix))
     yield "%ENDSNX\n"
+
+
+def _epochs(data: xr.Dataset) -> list[str]:
+    """The start, middle and end of the data."""
+    if "start" not in data.attrs:
+        return [epoch_word(None)] * 3
+    start, end = (np.datetime64(data.attrs[key]) for key in ("start", "end"))
+    return [epoch_word(epoch) for epoch in (start, start + (end - start) / 2, end)]
 
 
 def _block(name: str, lines: Iterable[str]) -> Iterator[str]:
@@ -68,10 +74,11 @@ def _solve(matrix: Array, vector: Array) -> tuple[Array, Array] | None:
 
 def _parameters(data: xr.Dataset, values: Array, sigmas: Array | None) -> Iterator[str]:
     names = zip(*(data[name].values for name in ("degree", "order", "is_sine")), strict=True)
+    middle = _epochs(data)[1]
     for index, (degree, order, is_sine) in enumerate(names):
         sigma = "" if sigmas is None else f" {sigmas[index]:11.5e}"
         name = f"{'SN' if is_sine else 'CN':<6} {degree:4d} -- {order:4d}"
-        yield f" {index + 1:5d} {name} {_NO_EPOCH} ---- 2 {values[index]:21.14e}{sigma}\n"
+        yield f" {index + 1:5d} {name} {middle} ---- 2 {values[index]:21.14e}{sigma}\n"
 
 
 def _upper_triangle(matrix: Array) -> Iterator[str]:

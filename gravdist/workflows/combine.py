@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -100,7 +101,13 @@ def _combine(
         }
         for file, n, v, f, c in zip(files, normals, variances, factors, solution.contributions, strict=True)
     ]
-    _write(cluster, output, reference, layout, solution, weighted, rows)
+    _write(cluster, output, reference, layout, solution, weighted, _period(vectors) | {"inputs": rows})
+
+
+def _period(vectors: Sequence[xr.Dataset]) -> dict[str, Any]:
+    if not all("start" in data.attrs for data in vectors):
+        return {}
+    return {"start": min(data.start for data in vectors), "end": max(data.end for data in vectors)}
 
 
 def _common_reference(
@@ -158,15 +165,15 @@ def _write(
     layout: Layout,
     solution: Solution,
     normals: Sequence[StoredNormals],
-    rows: Sequence[dict[str, object]],
+    facts: dict[str, Any],
 ) -> None:
-    field = results.solved_field(reference, layout, solution)
-    summary = results.field_summary(field, reference) | {"inputs": rows, "warnings": cluster.warnings}
+    field, rows = results.solved_field(reference, layout, solution), facts["inputs"]
+    summary = results.field_summary(field, reference) | facts | {"warnings": cluster.warnings}
     names = [f"{number + 1}: {str(row['file']).rpartition('/')[2]}" for number, row in enumerate(rows)]
     store.remove(output.path("summary.json"))
     write_field(field, output.path("solution.gfc"))
     results.write_solution(output.path("run.zarr"), field, {"inputs": [row["file"] for row in rows]}, summary)
-    export_normals(cluster, normals, reference, layout, output.path("run.zarr"))
+    export_normals(cluster, normals, reference, layout, output.path("run.zarr"), summary)
     page = Page(f"Combined gravity field to degree {layout.max_degree}", results.headline(summary))
     page.warnings(cluster.warnings)
     page.table([key.replace("_", " ") for key in rows[0]], [list(row.values()) for row in rows])

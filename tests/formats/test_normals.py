@@ -1,3 +1,4 @@
+import gzip
 import lzma
 
 import numpy as np
@@ -39,7 +40,7 @@ def sinex():
     body = "".join(
         f"+{k}\n*a comment\n" + "".join(f" {row}\n" for row in v) + f"-{k}\n" for k, v in blocks.items()
     )
-    return f"%=SNX 2.02\n{body}%ENDSNX\n"
+    return f"%=SNX 2.02 ABC 20:001:00000 ABC 19:244:00000 19:273:86370 C 00005 2\n{body}%ENDSNX\n"
 
 
 def test_other_parameters_are_eliminated(saved):
@@ -67,6 +68,8 @@ def test_round_trip_from_a_run(saved, tmp_path, command):
     back = read_normals(tmp_path / "a.snx.gz")
     xr.testing.assert_allclose(back, data, rtol=1e-14)
     assert back.attrs == data.attrs
+    assert (back.start, back.end) == ("2019-09-01 00:00:00", "2019-09-30 23:59:30")
+    assert b" CN        2 --    0 19:258:86385 " in gzip.decompress((tmp_path / "a.snx.gz").read_bytes())
     assert load_field(tmp_path / "a.gfc").c[2, 2] == load_field("egm96").c[2, 2]
 
 

@@ -48,6 +48,8 @@ def test_parts_with_other_references_constants_and_formats_add_up_to_the_whole(t
         17_280,
         17_280,
     ]  # none lost at the poles
+    together = formats.read_normals(tmp_path / "combined/run.zarr")
+    assert (together.start, together.end) == (whole.summary["start"], whole.summary["end"])
     assert np.abs(in_formal_errors(whole.field, field)).max() < 1e-3
     np.testing.assert_allclose(field.sigma_c, whole.field.sigma_c, rtol=1e-5)
     assert [entry["variance_factor"] for entry in summary["inputs"]] == pytest.approx([1, 1], abs=0.05)

@@ -130,7 +130,7 @@ class PeriodJob:
         if self._plan.has_matrix:
             normals = accumulate(self._cluster, adjustment.groups, self._plan.height, f"{self._work}/normals")
             apriori = corrected(self._setup.reference, self._layout, adjustment.groups[0].linearisation.point)
-            export_normals(self._cluster, normals, apriori, self._layout, location)
+            export_normals(self._cluster, normals, apriori, self._layout, location, summary)
 
     def _page(self, field: GravityField, adjustment: Adjustment, summary: dict[str, Any]) -> Page:
         page, shown = (
