@@ -21,7 +21,7 @@ GM = {
     "jupiter": 1.267127648e17,
     "saturn": 3.79405852e16,
 }
-"""In m³/s², planets with their moons (Folkner, Williams and Boggs 2009)."""
+"""In m³/s², planets with their moons."""
 
 _BARYCENTRES = {"mercury": 1, "venus": 2, "mars": 4, "jupiter": 5, "saturn": 6, "sun": 10}
 _FIRST, _LAST = np.datetime64("1900-01-01"), np.datetime64("2053-10-01")

@@ -1,4 +1,4 @@
-"""Points on the ground: their local axes, and how the tides move them (IERS Conventions 2010, 7.1)."""
+"""Points on the ground: their local axes, and how the tides move them (IERS Conventions 2010)."""
 
 import erfa
 import numpy as np

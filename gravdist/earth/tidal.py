@@ -11,7 +11,7 @@ from gravdist.earth.time import from_gps, julian_date
 
 _MICROARCSECOND = 1e-6 * erfa.DAS2R
 
-# Table 5.1b: Doodson multipliers, and the amplitudes of the sine and the cosine in µs.
+# Doodson multipliers, and the amplitudes of the sine and the cosine in µs.
 _UT1_LIBRATION = np.array(
     [
         [2, -2, 0, 2, 0, 0, 0.05, -0.03],
@@ -44,7 +44,7 @@ def doodson_arguments(times: Times, ut1_minus_gps: Array) -> Array:
 def subdaily_rotation(arguments: Array) -> tuple[Array, Array, Array]:
     """What ocean tides and libration add to xp and yp in rad, and to UT1 in s.
 
-    IERS Conventions 2010, tables 5.1, 8.2 and 8.3. `arguments` are Doodson's.
+    IERS Conventions 2010, tables 5.1a, 8.2 and 8.3. `arguments` are Doodson's.
     """
     pole = _series(arguments, *iers_waves("ocean_pole")) + _series(arguments, *iers_waves("libration"))
     xp, yp = _MICROARCSECOND * pole.T

@@ -6,7 +6,7 @@ import numpy as np
 
 from gravdist.arrays import Array
 
-# Mendes et al. (2002): each coefficient's constant, and its factors on °C, cos(latitude) and height in m.
+# Of the optical mapping function: each coefficient's constant, and its factors on °C, cos(latitude) and m.
 _MAPPING = np.array(
     [
         [12100.8e-7, 1729.5e-9, 319.1e-7, -1847.8e-11],
@@ -38,7 +38,7 @@ class Troposphere:
         return cls(latitude, height, pressure, temperature, np.nan_to_num(humidity, nan=0.5) * saturation)
 
     def optical_delay(self, elevation: Array, wavelength: Array) -> Array:
-        """In m, one way, after Mendes and Pavlis (2004)."""
+        """In m, one way: the Mendes-Pavlis model."""
         k = (1e-6 / wavelength) ** 2
         dry = 19990.975 * (238.0185 + k) / (238.0185 - k) ** 2 + 579.55174 * (57.362 + k) / (57.362 - k) ** 2
         dry *= 0.01 * 0.99995995  # for 375 ppm of carbon dioxide

@@ -1,4 +1,4 @@
-"""Sunlight that the Earth reflects, and its infrared glow (Knocke, Ries and Tapley 1988)."""
+"""Sunlight that the Earth reflects, and its infrared glow: Knocke's zonal model."""
 
 from dataclasses import dataclass
 

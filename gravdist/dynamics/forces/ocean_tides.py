@@ -1,4 +1,4 @@
-"""Ocean tides from their main waves (IERS Conventions 2010, section 6.3)."""
+"""Ocean tides from their main waves (IERS Conventions 2010)."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -24,7 +24,7 @@ class TideModel:
 
     @classmethod
     def of(cls, multipliers: Array, amplitudes: Array, max_degree: int) -> "TideModel":
-        """From C⁺, S⁺, C⁻ and S⁻ as [4, wave, n, m], by equation 6.15. Degrees 0 and 1 are left out."""
+        """From C⁺, S⁺, C⁻ and S⁻ as [4, wave, n, m]. Degrees 0 and 1 are left out."""
         kept = amplitudes[..., : max_degree + 1, : max_degree + 1].copy()
         kept[:, :, :2] = 0.0
         c_plus, s_plus, c_minus, s_minus = kept

@@ -1,4 +1,4 @@
-"""The response of the solid Earth and of the oceans to polar motion (IERS Conventions 2010, 6.4 and 6.5)."""
+"""The response of the solid Earth and of the oceans to polar motion (IERS Conventions 2010)."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -40,7 +40,7 @@ class PoleTide(VaryingField):
 
 @dataclass(frozen=True)
 class OceanPoleTide(VaryingField):
-    """Desai's (2002) self-consistent equilibrium model: the bundled table, or `ocean_pole_patterns`."""
+    """Desai's self-consistent equilibrium model: the bundled table, or `ocean_pole_patterns`."""
 
     patterns: Patterns | None = None
     name = "ocean_pole_tide"
@@ -53,7 +53,7 @@ class OceanPoleTide(VaryingField):
 
 
 def ocean_pole_patterns(a: Array, b: Array) -> Patterns:
-    """Equation 6.23, from Desai's A and B as [real or imaginary, n, m]."""
+    """From Desai's A and B as [real or imaginary, n, m]."""
     degrees = np.arange(a.shape[1])
     love = load_table("ocean_pole_tide")["load_love"]
     load_love = np.interp(degrees, np.arange(len(love)), love)

@@ -1,4 +1,4 @@
-"""General relativity in the GCRS (IERS Conventions 2010, equation 10.12)."""
+"""General relativity in the GCRS (IERS Conventions 2010)."""
 
 from dataclasses import dataclass
 

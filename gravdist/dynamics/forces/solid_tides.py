@@ -1,4 +1,4 @@
-"""The tides of the solid Earth (IERS Conventions 2010, section 6.2)."""
+"""The tides of the solid Earth (IERS Conventions 2010)."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -47,7 +47,7 @@ class SolidTides(VaryingField):
 
 
 def _raised_by(body: str, epochs: Epochs) -> ComplexArray:
-    """Equations 6.6 and 6.7 without the Love numbers, for each of `_TERMS`."""
+    """ΔC − iΔS for Love numbers of 1, for each of `_TERMS`."""
     position = rotate(epochs.rotation, epochs.body(body))
     distance = norm(position)
     x, y, z = position.T / distance
@@ -59,7 +59,7 @@ def _raised_by(body: str, epochs: Epochs) -> ComplexArray:
 
 
 def _frequency_dependence(arguments: Array) -> ComplexArray:
-    """Equation 6.8, for the three orders of degree 2."""
+    """The corrections of tables 6.5a to 6.5c, for the three orders of degree 2."""
     multipliers, amplitudes = _corrections()
     # Single precision is ample for terms this small, and several times faster.
     phase = (arguments @ multipliers.T).astype(np.float32)

@@ -20,7 +20,7 @@ class ThirdBodies(GravitationalForce):
 
     def acceleration(self, epochs: Epochs, position: Array, velocity: Array) -> Array:
         masses, bodies = self._sources(epochs)
-        # Battin's form, in which the two nearly equal pulls do not cancel in rounding.
+        # Arranged so that the two nearly equal pulls do not cancel in rounding.
         square = dot(bodies, bodies)
         q = dot(position, position - 2 * bodies) / square
         cube = (1 + q) * np.sqrt(1 + q)

@@ -38,7 +38,7 @@ def shapiro_delay(sender: Array, receiver: Array, distance: Array) -> Array:
 
 
 def wind_up(direction: Array, sender_axes: Array, receiver_axes: Array, passes: Indices) -> Array:
-    """The cycles that the turning of the antennas adds to the phase (Wu et al. 1993), smooth in each pass.
+    """The cycles that the turning of the antennas adds to the phase, smooth in each pass.
 
     `direction` points to the sender. The axes (N, 3, 3) are right-handed, with z along the boresight.
     """
