@@ -33,9 +33,13 @@ def sensitivities(
         result[inside], carried = _through(
             motion, part, parameters, carried, steps[inside] - first, fractions[inside]
         )
-    # So far all counts from the first step; now from `epoch`.
-    transition = result[:-1, :, :6] @ np.linalg.inv(result[-1, :, :6])
-    return np.concatenate([transition, result[:-1, :, 6:] - transition @ result[-1, :, 6:]], axis=2)
+    return counted_from(result[-1], result[:-1])
+
+
+def counted_from(origin: Array, changes: Array) -> Array:
+    """Of two sensitivities (..., 6, 6 + P) by one state: `changes`, by the state at `origin` instead."""
+    transition = changes[..., :6] @ np.linalg.inv(origin[..., :6])
+    return np.concatenate([transition, changes[..., 6:] - transition @ origin[..., 6:]], axis=-1)
 
 
 def _through(

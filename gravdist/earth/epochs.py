@@ -11,7 +11,7 @@ from gravdist.earth.eop import check_covered, daily_parameters
 from gravdist.earth.ephemerides import body_position
 from gravdist.earth.grid import SlowSeries
 from gravdist.earth.tidal import doodson_arguments, subdaily_rotation
-from gravdist.earth.time import as_times, from_gps, julian_date
+from gravdist.earth.time import as_times, from_gps, julian_date, mjd
 
 ROTATION_RATE = 2 * np.pi * 1.00273781191135448 / 86_400
 """Of the Earth rotation angle, in rad per second of UT1."""
@@ -55,20 +55,27 @@ class Epochs:
     @cached_property
     def rotation(self) -> Array:
         """(N, 3, 3), turning GCRS coordinates into ITRS ones."""
-        return self._wobble @ self._spin @ erfa.c2ixys(*self._orientation[:, :3].T)
+        return self._polar_motion @ self._spin @ erfa.c2ixys(*self._orientation[:, :3].T)
 
     @cached_property
     def angular_velocity(self) -> Array:
         """The true rotation vector (N, 3) of the ITRS against the GCRS, in rad/s and ITRS axes."""
         x, y, _, xp, yp, _, ut1 = _ORIENTATION(self.times, derivative=True).T
         intermediate = np.column_stack([-y, x, ROTATION_RATE * (1 + ut1)])
-        of_wobble = np.column_stack([-yp, -xp, np.zeros(len(self))])
-        return rotate(self._wobble @ self._spin, intermediate) + of_wobble
+        of_pole = np.column_stack([-yp, -xp, np.zeros(len(self))])
+        return rotate(self._polar_motion @ self._spin, intermediate) + of_pole
 
     @property
     def pole(self) -> Array:
         """xp and yp, (N, 2) in rad, sub-daily terms included."""
         return self._orientation[:, 3:5]
+
+    @property
+    def wobble(self) -> Array:
+        """m₁ and m₂, (N, 2) in rad: the pole against the secular pole, which drives the pole tides."""
+        years = (mjd(self.times) - erfa.DJM00) / erfa.DJY
+        secular = erfa.DAS2R * (np.array([0.0550, 0.3205]) + np.outer(years, [0.001677, 0.003460]))
+        return (self.pole - secular) * [1, -1]
 
     @cached_property
     def doodson(self) -> Array:
@@ -96,5 +103,5 @@ class Epochs:
         return erfa.rz(erfa.era00(day, fraction + self._orientation[:, 6] / 86_400), np.eye(3))
 
     @cached_property
-    def _wobble(self) -> Array:
+    def _polar_motion(self) -> Array:
         return erfa.pom00(*self._orientation[:, 3:6].T)

@@ -1,11 +1,11 @@
-"""Points on the ground: their local axes, and how the tides move them (IERS Conventions 2010)."""
+"""How the tides move points on the ground (IERS Conventions 2010)."""
 
 import erfa
 import numpy as np
 
 from gravdist.arrays import Array, dot, norm, rotate_back, unit
 from gravdist.earth.ephemerides import GM
-from gravdist.earth.frames import geodetic, spherical_angles
+from gravdist.earth.frames import east_north_up, spherical_angles
 
 _GM, _RADIUS = 3.986004418e14, 6378136.6
 _H3, _L3 = 0.292, 0.015
@@ -20,16 +20,6 @@ _DIURNAL = np.array(
         [1, 1, 1, 0, 0, -1, -0.50, -0.01, 0.03],
     ]
 )
-
-
-def geodetic_position(latitude: float | Array, longitude: float | Array, height: float) -> Array:
-    """The ITRS position (..., 3) of GRS80 coordinates in rad and m."""
-    return erfa.gd2gc(erfa.GRS80, longitude, latitude, height)
-
-
-def horizon_rotation(position: Array) -> Array:
-    """(..., 3, 3), turning ITRS coordinates into east, north and up along the ellipsoid's normal."""
-    return _east_north_up(*geodetic(position)[:2])
 
 
 def solid_tide(position: Array, sun: Array, moon: Array, doodson: Array) -> Array:
@@ -54,7 +44,7 @@ def solid_tide(position: Array, sun: Array, moon: Array, doodson: Array) -> Arra
         np.cos(2 * latitude) * (np.sin(phase) @ transverse),
         np.sin(2 * latitude) * (np.sin(phase) @ radial + np.cos(phase) @ lagging),
     ]
-    return total + rotate_back(_east_north_up(latitude, longitude), np.column_stack(resonance))
+    return total + rotate_back(east_north_up(latitude, longitude), np.column_stack(resonance))
 
 
 def pole_tide(position: Array, wobble: Array) -> Array:
@@ -67,11 +57,4 @@ def pole_tide(position: Array, wobble: Array) -> Array:
         -0.009 * np.cos(2 * latitude) * towards,
         -0.033 * np.sin(2 * latitude) * towards,
     ]
-    return rotate_back(_east_north_up(latitude, longitude), np.column_stack(local))
-
-
-def _east_north_up(latitude: Array, longitude: Array) -> Array:
-    east = np.stack([-np.sin(longitude), np.cos(longitude), np.zeros_like(longitude)], axis=-1)
-    level = np.cos(latitude)
-    up = np.stack([level * np.cos(longitude), level * np.sin(longitude), np.sin(latitude)], axis=-1)
-    return np.stack([east, np.cross(up, east), up], axis=-2)
+    return rotate_back(east_north_up(latitude, longitude), np.column_stack(local))

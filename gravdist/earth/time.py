@@ -48,6 +48,11 @@ def format_epoch(time: np.datetime64) -> str:
     return str(np.datetime_as_string(time, unit="s")).replace("T", " ")
 
 
+def format_span(times: Times) -> str:
+    """From the earliest to the latest, for messages."""
+    return f"{format_epoch(times.min())} to {format_epoch(times.max())}"
+
+
 def mjd(times: Times) -> Array:
     """Modified Julian dates in the scale of `times`, good to a microsecond."""
     return (times - MJD_ZERO) / DAY

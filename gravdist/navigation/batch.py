@@ -11,13 +11,13 @@ from gravdist.dynamics import Motion, PropagationStoppedError, Trajectory, propa
 from gravdist.earth.time import format_epoch
 from gravdist.errors import InputError, UnderdeterminedError
 from gravdist.navigation.measurements import Linearised, Measurements
+from gravdist.navigation.noise import inliers
 
 STATE_NAMES = ("x", "y", "z", "vx", "vy", "vz")
 _MAX_ITERATIONS = 25
 _FREE_ITERATIONS = 15  # after which a measurement at the limit no longer goes in and out
 _CONVERGED = 1e-3  # the last correction moves the computed values by this much of their scatter
 _SINGULAR = 1e-11
-_MAD_TO_SIGMA = 1.4826
 
 
 class DivergenceError(InputError):
@@ -140,16 +140,6 @@ def diverges(epoch: np.datetime64) -> DivergenceError:
         f"The fit of the arc at {format_epoch(epoch)} does not converge.",
         "Check the frame, time scale and units of the data, and split the arc at any manoeuvre.",
     )
-
-
-def inliers(whitened: Array, limit: float) -> Mask:
-    """Which residuals (N, D), in sigmas, are within `limit` times both their sigma and their scatter."""
-    return np.abs(whitened).max(axis=1) <= limit * max(1.0, robust_scatter(whitened))
-
-
-def robust_scatter(whitened: Array) -> float:
-    """One scale for all components, so that the one with the largest model error is not thinned out."""
-    return _MAD_TO_SIGMA * float(np.median(np.abs(whitened), axis=0).max())
 
 
 def _equations(

@@ -9,8 +9,7 @@ import numpy as np
 from gravdist.arrays import Array, Times, dot, norm, rotate, rotate_back, unit
 from gravdist.dynamics import propagate, sensitivities
 from gravdist.earth.epochs import Epochs
-from gravdist.earth.frames import orbital_rotation
-from gravdist.earth.stations import geodetic_position
+from gravdist.earth.frames import geodetic_position, orbital_rotation
 from gravdist.earth.time import add_seconds, seconds_since
 from gravdist.errors import InputError
 from gravdist.estimation.kalman import covariance_root

@@ -14,10 +14,12 @@ import numpy as np
 
 from gravdist.arrays import Array, Indices, Mask, Times, dot, norm, rotate
 from gravdist.dynamics import Motion, propagate, sensitivities
+from gravdist.dynamics.variational import counted_from
 from gravdist.earth.time import SECOND, seconds_since
 from gravdist.estimation.kalman import Innovation, KalmanFilter
-from gravdist.navigation.batch import Unknowns, diverges, inliers, propagated, robust_scatter
+from gravdist.navigation.batch import Unknowns, diverges, propagated
 from gravdist.navigation.measurements import Measurements
+from gravdist.navigation.noise import free_mass_roots, inliers, robust_scatter
 from gravdist.navigation.solution import Solution, States
 
 _MAX_PASSES, _FREE_PASSES = 25, 15
@@ -99,7 +101,7 @@ class _Problem:
             grid = np.arange(epochs[0], epochs[-1], int(radian / _STEPS_PER_RADIAN) * SECOND)
             epochs = np.union1d(epochs, grid)
         self._times, seconds = epochs, seconds_since(epochs, epochs[0])
-        self._noise_roots = noise * _free_mass_roots(np.diff(seconds))
+        self._noise_roots = noise * free_mass_roots(np.diff(seconds))
         # Scalar measurements are numbered set by set, and within a set by epoch and component.
         ends = np.cumsum([0, *(len(each.times) * each.components for each in data)])
         self._numbers = [
@@ -158,9 +160,9 @@ class _Problem:
         linear.reference[first:stop] = start
         linear.reference[first:stop, :6] = np.hstack(trajectory.states(times))
         linear.arrival[first + 1 : stop] = linear.reference[first + 1 : stop]
-        linear.transition[first + 1 : stop] = _between(at_epochs[:-1], at_epochs[1:])
+        linear.transition[first + 1 : stop] = counted_from(at_epochs[:-1], at_epochs[1:])
         for (each, numbers), part, at_signal in zip(stretch.measurements, parts, at_signals, strict=True):
-            design = part.by_state @ _between(at_epochs[np.searchsorted(times, each.times)], at_signal)
+            design = part.by_state @ counted_from(at_epochs[np.searchsorted(times, each.times)], at_signal)
             for name in part.by_parameter.keys() & unknowns.names:
                 design[..., unknowns.names.index(name)] = part.by_parameter[name]
             linear.residual[numbers], linear.sigma[numbers] = part.residual.ravel(), part.sigma.ravel()
@@ -175,7 +177,7 @@ class _Problem:
 
     def gated(self, linear: _Linear, done: _Pass, limit: float) -> _Pass:
         """Reject by the innovations, after taking back what the screen threw out but the smoother allows."""
-        gate, usable = limit * max(1.0, robust_scatter(done.normalised[done.accepted, None])), done.accepted
+        gate, usable = limit * max(1.0, float(robust_scatter(done.normalised[done.accepted]))), done.accepted
         for _ in range(_FREE_PASSES):
             design, covariance = linear.design[~usable], done.covariance[self._epoch_of[~usable]]
             variance = linear.sigma**2
@@ -249,16 +251,3 @@ class _Problem:
                 covariance=done.filtered.covariance[at],
             ),
         )
-
-
-def _between(earlier: Array, later: Array) -> Array:
-    """Sensitivities (N, 6, U) that both count from one epoch, as those of `later` by `earlier`."""
-    transition = later[..., :6] @ np.linalg.inv(earlier[..., :6])
-    return np.concatenate([transition, later[..., 6:] - transition @ earlier[..., 6:]], axis=2)
-
-
-def _free_mass_roots(steps: Array) -> Array:
-    """Roots (K, 6, 6) of the covariance that a unit white acceleration builds up in `steps` seconds."""
-    roots = np.zeros((len(steps), 2, 2))
-    roots[:, 0, 0], roots[:, 0, 1], roots[:, 1, 1] = np.sqrt([steps**3 / 3, 3 * steps / 4, steps / 4])
-    return np.kron(roots, np.eye(3))

@@ -9,9 +9,9 @@ import numpy as np
 import xarray as xr
 
 from gravdist.arrays import Array, Indices, Times, rotate, rotate_back
-from gravdist.dynamics.forces.pole_tides import wobble
 from gravdist.earth.epochs import Epochs
-from gravdist.earth.stations import horizon_rotation, pole_tide, solid_tide
+from gravdist.earth.frames import horizon_rotation
+from gravdist.earth.stations import pole_tide, solid_tide
 from gravdist.earth.time import add_seconds, format_epoch, seconds_since
 from gravdist.errors import GravdistWarning
 from gravdist.formats.sinex_stations import ENTRY
@@ -71,7 +71,7 @@ def _eccentricity(name: str, entries: xr.Dataset, times: Times, position: Array)
 
 def _tides(position: Array, epochs: Epochs) -> Array:
     sun, moon = (rotate(epochs.rotation, epochs.body(name)) for name in ("sun", "moon"))
-    return solid_tide(position, sun, moon, epochs.doodson) + pole_tide(position, wobble(epochs))
+    return solid_tide(position, sun, moon, epochs.doodson) + pole_tide(position, epochs.wobble)
 
 
 @dataclass(frozen=True, eq=False)

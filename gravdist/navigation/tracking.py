@@ -7,6 +7,7 @@ from typing import Self
 
 import numpy as np
 import xarray as xr
+from erfa import CMPS
 
 from gravdist.arrays import Array, Mask, Times, dot, norm, rotate, rotate_back, unit
 from gravdist.dynamics import Trajectory
@@ -15,7 +16,7 @@ from gravdist.earth.time import add_seconds, as_epoch
 from gravdist.earth.troposphere import Troposphere
 from gravdist.formats.tracking import ROW, UNITS
 from gravdist.navigation.measurements import Linearised, Measurements
-from gravdist.navigation.signal import LIGHT, LONGEST_LEG, Path, clock_lag
+from gravdist.navigation.signal import LONGEST_LEG, Path, clock_lag
 from gravdist.navigation.stations import Site
 
 _SHORT_COUNT = 0.5  # s
@@ -140,13 +141,13 @@ class Tracking(Measurements):
             return rate
         lag = clock_lag(path.times, path.position, path.velocity, self.site.spin)
         lag -= clock_lag(self.times, self.site.position, self.site.velocity, self.site.spin)
-        return rate + (LIGHT - rate) * lag
+        return rate + (CMPS - rate) * lag
 
     def _angle(self, path: Path) -> tuple[Array, Array]:
         offset = path.position - path.receiver
         if self.kind in ("azimuth", "elevation"):
             # The station's own speed tilts the ray. Azimuth runs from north to east.
-            offset += self.site.velocity * norm(offset)[:, None] / LIGHT
+            offset += self.site.velocity * norm(offset)[:, None] / CMPS
             axes = self.site.horizon[:, [1, 0, 2]]
         else:
             axes = np.eye(3)

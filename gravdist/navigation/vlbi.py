@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
+from erfa import CMPS
 
 from gravdist.arrays import Array, dot, norm
 from gravdist.dynamics.forces.third_bodies import point_mass_gradients
-from gravdist.navigation.signal import LIGHT
 from gravdist.navigation.solution import States
 from gravdist.navigation.stations import Site
 
@@ -37,7 +37,7 @@ class Baseline:
     def delay(self) -> Array:
         """(N,) in s: how much later the wave front reaches the moving satellite than the telescope."""
         baseline = self.orbit.mean[:, :3] - self.telescope.position
-        return -(baseline @ self.source) / (LIGHT + self.orbit.mean[:, 3:] @ self.source)
+        return -(baseline @ self.source) / (CMPS + self.orbit.mean[:, 3:] @ self.source)
 
     def difference(self, other: Array) -> Array:
         """This orbit's values less those of the states `other` (N, 6)."""
@@ -52,4 +52,4 @@ class Baseline:
         partials = np.zeros((len(self.orbit.times), 3, 6))
         partials[:, 0, :3] = partials[:, 1, 3:] = self.source
         partials[:, 2, :3] = point_mass_gradients(self.gm, self.orbit.mean[:, :3]) @ self.source
-        return -partials / LIGHT
+        return -partials / CMPS

@@ -8,11 +8,12 @@ from scipy.optimize import brentq
 from gravdist import load_field
 from gravdist.dynamics import Elements, Motion, propagate, sensitivities
 from gravdist.earth.epochs import Epochs
-from gravdist.earth.stations import geodetic_position, pole_tide, solid_tide
+from gravdist.earth.frames import geodetic_position
+from gravdist.earth.stations import pole_tide, solid_tide
 from gravdist.earth.time import add_seconds, to_gps
 from gravdist.earth.troposphere import Troposphere
 from gravdist.formats.tracking import BOUNCE, RECEIVE, TRANSMIT, UNITS, Kind, tracking_table
-from gravdist.navigation.signal import LIGHT, clock_lag
+from gravdist.navigation.signal import clock_lag
 from gravdist.navigation.solution import States
 from gravdist.navigation.stations import Site
 from gravdist.navigation.tracking import Tracking
@@ -110,15 +111,17 @@ def test_light_time_against_a_root_finder_for_each_time_tag():
     def distance(seconds):
         return np.linalg.norm(satellite - Site.of(STATION[None], add_seconds(bounce, seconds)).position[0])
 
-    up, down = (brentq(lambda s, way=way: distance(way * s) - LIGHT * s, 0, 1, xtol=1e-15) for way in (-1, 1))
-    radii, length = np.linalg.norm(satellite) + np.linalg.norm(STATION), LIGHT * (up + down) / 2
-    shapiro = 2 * GM / LIGHT**2 * np.log((radii + length) / (radii - length))
+    up, down = (
+        brentq(lambda s, way=way: distance(way * s) - erfa.CMPS * s, 0, 1, xtol=1e-15) for way in (-1, 1)
+    )
+    radii, length = np.linalg.norm(satellite) + np.linalg.norm(STATION), erfa.CMPS * (up + down) / 2
+    shapiro = 2 * GM / erfa.CMPS**2 * np.log((radii + length) / (radii - length))
     for tag, seconds in ((TRANSMIT, -up), (BOUNCE, 0), (RECEIVE, down)):
         assert computed("range", add_seconds(bounce, seconds), tag=tag) == pytest.approx(
             length + shapiro, abs=2e-5
         )
     assert computed("one_way_range", add_seconds(bounce, down)) == pytest.approx(
-        LIGHT * down + shapiro, abs=2e-5
+        erfa.CMPS * down + shapiro, abs=2e-5
     )
 
 
@@ -128,11 +131,11 @@ def test_one_way_doppler_is_the_relativistic_frequency_ratio():
     position, velocity = orbit().states(sent)
     sight = position - data.site.position
     sight /= np.linalg.norm(sight, axis=1, keepdims=True)
-    classical = (LIGHT + (sight * data.site.velocity).sum(1)) / (LIGHT + (sight * velocity).sum(1))
-    on_board = (GM / np.linalg.norm(position, axis=1) + (velocity**2).sum(1) / 2) / LIGHT**2
+    classical = (erfa.CMPS + (sight * data.site.velocity).sum(1)) / (erfa.CMPS + (sight * velocity).sum(1))
+    on_board = (GM / np.linalg.norm(position, axis=1) + (velocity**2).sum(1) / 2) / erfa.CMPS**2
     ratio = classical * (1 - on_board) / (1 - erfa.ELG)
-    assert rate == pytest.approx(LIGHT * (1 - ratio), abs=3e-5)
-    assert (np.abs(rate - LIGHT * (1 - classical)) > 0.05).all()
+    assert rate == pytest.approx(erfa.CMPS * (1 - ratio), abs=3e-5)
+    assert (np.abs(rate - erfa.CMPS * (1 - classical)) > 0.05).all()
 
 
 def test_a_gps_clock_gains_as_published():
@@ -180,8 +183,8 @@ def test_vlbi_errors_are_the_delay_and_its_derivatives():
 
     one, other = baseline(STATE + step), baseline(STATE)
     apart, found = one.delay - other.delay, one.difference(other.orbit.mean)[1]
-    assert found[0] == pytest.approx(-1800 / LIGHT, rel=1e-3)
+    assert found[0] == pytest.approx(-1800 / erfa.CMPS, rel=1e-3)
     assert found == pytest.approx(
         [apart[1], (apart[2] - apart[0]) / 20, np.diff(apart, 2)[0] / 100], rel=0.02, abs=0
     )
-    assert one.sigmas()[0, :2] * LIGHT == pytest.approx([2, 1e-3])
+    assert one.sigmas()[0, :2] * erfa.CMPS == pytest.approx([2, 1e-3])

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 import gravdist
-from gravdist.earth.stations import horizon_rotation
+from gravdist.earth.frames import horizon_rotation
 from gravdist.errors import GravdistWarning, InputError
 from gravdist.formats.tracking import TRANSMIT, read_tracking
 from gravdist.navigation.stations import Network

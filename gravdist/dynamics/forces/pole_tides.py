@@ -11,18 +11,10 @@ from gravdist.arrays import Array
 from gravdist.data import load_table
 from gravdist.dynamics.varying import Patterns, VaryingField
 from gravdist.earth.epochs import ROTATION_RATE, Epochs
-from gravdist.earth.time import mjd
 from gravdist.harmonics import GravityField
 
 _NEWTON, _WATER_DENSITY, _EQUATORIAL_GRAVITY = 6.67428e-11, 1025.0, 9.7803278
 _GAMMA = 0.6870 + 0.0036j  # 1 + k₂ − h₂
-
-
-def wobble(epochs: Epochs) -> Array:
-    """m₁ and m₂, (N, 2) in rad: the pole against the secular pole of the Conventions' 2018 update."""
-    years = (mjd(epochs.times) - erfa.DJM00) / erfa.DJY
-    secular = erfa.DAS2R * (np.array([0.0550, 0.3205]) + np.outer(years, [0.001677, 0.003460]))
-    return (epochs.pole - secular) * [1, -1]
 
 
 @dataclass(frozen=True)
@@ -35,7 +27,7 @@ class PoleTide(VaryingField):
     def expansion(self, epochs: Epochs) -> Iterator[tuple[slice, Array, Patterns]]:
         c, s = np.zeros((2, 2, 3, 3))
         c[:, 2, 1], s[:, 2, 1] = (1.0, 0.0115), (-0.0115, 1.0)
-        yield slice(None), -1.333e-9 / erfa.DAS2R * wobble(epochs), Patterns.of(c, s)
+        yield slice(None), -1.333e-9 / erfa.DAS2R * epochs.wobble, Patterns.of(c, s)
 
 
 @dataclass(frozen=True)
@@ -47,7 +39,7 @@ class OceanPoleTide(VaryingField):
     tier = 2
 
     def expansion(self, epochs: Epochs) -> Iterator[tuple[slice, Array, Patterns]]:
-        m1, m2 = wobble(epochs).T
+        m1, m2 = epochs.wobble.T
         forcing = np.conj(_GAMMA) * (m1 + 1j * m2)
         yield slice(None), np.column_stack([forcing.real, forcing.imag]), self.patterns or _bundled()
 

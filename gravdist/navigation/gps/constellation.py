@@ -16,6 +16,7 @@ from gravdist.earth.time import DAY, SECOND, seconds_since
 from gravdist.formats.antex import NADIR
 from gravdist.interpolation import interpolate
 from gravdist.navigation.gps.observations import Observations
+from gravdist.navigation.noise import robust_scatter
 
 _POINTS = 11
 _ORBIT_MARGIN, _CLOCK_MARGIN = 31.0, 31.0  # s of extrapolation
@@ -126,7 +127,7 @@ class Constellation:
         return np.where(covered, interpolate(nodes, values, seconds, 2), np.nan)
 
     def _state(self, name: str, seconds: Array) -> Array:
-        """(2, N, 3). A polynomial never reaches across missing positions, which may mark a manoeuvre."""
+        """(2, N, 3). No polynomial reaches across a missing quarter of an hour, which may be a manoeuvre."""
         nodes, positions = self._known(self.orbits["position"], name)
         state = np.full((2, len(seconds), 3), np.nan)
         if len(nodes) < _POINTS:
@@ -160,8 +161,8 @@ class Constellation:
         values, steps = CMPS * self.clocks["clock"].values, np.diff(self._seconds(self.clocks["time"].values))
         bends = np.diff(np.diff(values) / steps) / np.sqrt(1 / steps[1:] + 1 / steps[:-1])
         with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # of clocks without values
-            bends = np.abs(bends - np.nanmedian(bends, axis=0))  # what all share goes to the receiver's clock
-            wander = (1.4826 * np.nanmedian(bends, axis=1)) ** 2
+            bends -= np.nanmedian(bends, axis=0)  # what all share goes to the receiver's clock
+            wander = robust_scatter(bends.T) ** 2
         wander[np.isfinite(bends).sum(axis=1) < 8] = _USUAL_WANDER
         return dict(zip(self.clocks["satellite"].values, wander.tolist(), strict=True))
 

@@ -14,8 +14,9 @@ from gravdist.estimation.kalman import KalmanFilter
 from gravdist.navigation.gps.constellation import ClockErrors
 from gravdist.navigation.gps.linearisation import Misfits
 from gravdist.navigation.gps.reference import Reference
+from gravdist.navigation.noise import free_mass_roots
 
-GATE, CODE_GATE = 5.0, 8.0  # sigmas
+_PHASE_GATE, _CODE_GATE = 5.0, 8.0  # sigmas
 _HEIGHT, _CLOCK, _COMMON = 9, 10, 11
 _UNKNOWN = 300.0  # m: the sigma of a fresh clock, ambiguity or position
 _CORRELATION_TIME = 1800.0  # s, of the slow accelerations
@@ -87,8 +88,9 @@ class ArcFilter:
         self._observed = np.column_stack([arc.misfits.code, arc.misfits.phase])
         weak = np.hypot(1.0, 0.3 / np.maximum(np.sin(arc.misfits.elevation), 0.1))
         self._sigma = np.outer(weak, [noise.code * noise.code_inflation, noise.phase])
-        self._gates = np.tile([CODE_GATE / noise.code_inflation, GATE], (len(weak), 1))
+        self._gates = np.tile([_CODE_GATE / noise.code_inflation, _PHASE_GATE], (len(weak), 1))
         self._slow = np.array([noise.drag, _SIDEWAYS, _SIDEWAYS])
+        self._pushes = noise.acceleration * free_mass_roots(np.diff(arc.seconds[self._span]))
         wander = arc.clock_errors.wander + noise.clock**2
         self._clock_noise = np.sqrt(wander * arc.clock_errors.fresh) + _LEAST_CLOCK_ERROR
         self._clock_sigma = np.sqrt(wander * arc.clock_errors.whole) + _LEAST_CLOCK_ERROR
@@ -160,10 +162,8 @@ class ArcFilter:
         memory, axes = np.exp(-step / _CORRELATION_TIME), self._arc.misfits.axes[k].T
         transition[:6, :6], transition[axis + 6, axis + 6] = reference.transitions[k], memory
         transition[:3, 6:9], transition[3:6, 6:9] = axes * (step**2 / 2), axes * step
-        # The root of [[t³/3, t²/2], [t²/2, t]].
-        push = self._noise.acceleration * step**0.5
-        noise[axis, axis], noise[axis, axis + 3] = push * step / 3**0.5, push * 3**0.5 / 2
-        noise[axis + 3, axis + 3], noise[axis + 6, axis + 6] = push / 2, self._slow * (1 - memory**2) ** 0.5
+        noise[:6, :6] = self._pushes[k - self._span.start - 1]
+        noise[axis + 6, axis + 6] = self._slow * (1 - memory**2) ** 0.5
         if self.kicks and self.kicks[-1] == k - 1:
             noise[:6, :6] = np.diag(_KICK)
         return reference.jumps[k]

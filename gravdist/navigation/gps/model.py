@@ -6,8 +6,8 @@ from erfa import CMPS
 from gravdist.arrays import Array, Indices, dot, norm
 from gravdist.earth.epochs import ROTATION_RATE
 from gravdist.formats.antex import NADIR
-from gravdist.harmonics import GravityField
 from gravdist.navigation.gps.constellation import Transmitters
+from gravdist.navigation.signal import shapiro_delay
 
 
 def line_of_sight(sender: Array, receiver: Array) -> tuple[Array, Array]:
@@ -29,12 +29,6 @@ def pseudorange(transmitters: Transmitters, receiver: Array) -> tuple[Array, Arr
     variation = low + (high - low) * np.minimum(nadir - below, 1)
     delay = shapiro_delay(transmitters.position, receiver, distance)
     return distance + delay + variation - transmitters.clock, direction
-
-
-def shapiro_delay(sender: Array, receiver: Array, distance: Array) -> Array:
-    """In m."""
-    radii = norm(sender) + norm(receiver)
-    return 2 * GravityField.gm / CMPS**2 * np.log((radii + distance) / (radii - distance))
 
 
 def wind_up(direction: Array, sender_axes: Array, receiver_axes: Array, passes: Indices) -> Array:

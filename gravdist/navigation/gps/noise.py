@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from gravdist.navigation.gps.filtering import Arc, ArcFilter, Noise
+from gravdist.navigation.noise import robust_scatter
 
 _SAMPLE = 600  # epochs: a revolution
 _USUAL = {"phase": 3e-3, "clock": 2e-3, "ambiguity": 4e-4, "acceleration": 5e-5, "drag": 1e-7}
@@ -21,7 +22,6 @@ _SEARCH = (
 _SIGNIFICANT = 4.0  # gain in −2 log likelihood
 _LEAST_CODE = 0.1  # m
 _MOST_INFLATION = 10.0
-_MAD_TO_SIGMA = 1.4826
 
 
 def likeliest_noise(arc: Arc) -> Noise:
@@ -43,11 +43,11 @@ def likeliest_noise(arc: Arc) -> Noise:
 
 def _code_noise(arc: Arc) -> tuple[float, float]:
     """The scatter, and how much larger a white noise would have to be to explain the means over passes."""
-    scatter = max(_LEAST_CODE, _MAD_TO_SIGMA * float(np.median(np.abs(arc.misfits.code))))
+    scatter = max(_LEAST_CODE, float(robust_scatter(arc.misfits.code)))
     counts = np.bincount(arc.passes)
     tamed = np.clip(arc.misfits.code, -10 * scatter, 10 * scatter)
     sums = np.bincount(arc.passes, tamed)[counts > 0] / np.sqrt(counts[counts > 0])
-    return scatter, float(np.clip(_MAD_TO_SIGMA * np.median(np.abs(sums)) / scatter, 1, _MOST_INFLATION))
+    return scatter, float(np.clip(robust_scatter(sums) / scatter, 1, _MOST_INFLATION))
 
 
 def _sample(arc: Arc) -> range:

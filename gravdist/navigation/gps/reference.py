@@ -7,6 +7,7 @@ from erfa import CMPS
 
 from gravdist.arrays import Array, norm, rotate, rotate_back
 from gravdist.dynamics import Motion, propagate, sensitivities
+from gravdist.dynamics.variational import counted_from
 from gravdist.earth.epochs import Epochs
 from gravdist.earth.time import SECOND, add_seconds
 from gravdist.navigation.gps.points import Points
@@ -39,7 +40,7 @@ def reference_orbit(motion: Motion, epochs: Epochs, points: Points) -> Reference
         part = slice(start, stop + 1)  # with the first epoch of the next segment
         own = Points(inertial.position[part], inertial.clock[part], inertial.is_valid[part])
         states[part], changes = _segment(motion, times[part], state, own)
-        transitions[start + 1 : stop + 1] = changes[1:] @ np.linalg.inv(changes[:-1])
+        transitions[start + 1 : stop + 1] = counted_from(changes[:-1], changes[1:])
         jumps[start], state = state - states[start], states[part][-1].copy()
     return Reference(states, transitions, jumps)
 

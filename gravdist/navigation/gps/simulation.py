@@ -1,7 +1,7 @@
 """What a receiver on a given orbit would record of a constellation on Kepler ellipses.
 
 The signal is traced in the GCRS from closed formulae, and so shares no interpolation, light time or
-relativistic term with the model that reads the files.
+relativistic clock term with the model that reads the files.
 """
 
 from collections.abc import Callable
@@ -19,7 +19,8 @@ from gravdist.earth.time import DAY, SECOND, seconds_since
 from gravdist.formats.gnss.table import SLIP
 from gravdist.harmonics import GravityField
 from gravdist.navigation.gps.constellation import yaw_steering
-from gravdist.navigation.gps.model import shapiro_delay, wind_up
+from gravdist.navigation.gps.model import wind_up
+from gravdist.navigation.signal import shapiro_delay
 from gravdist.schema import series
 
 NAMES = [f"G{prn:02d}" for prn in range(1, 31)]

@@ -8,7 +8,7 @@ import xarray as xr
 
 from gravdist.arrays import Array, Mask, Times
 from gravdist.dynamics import Motion, Trajectory, propagate
-from gravdist.earth.stations import geodetic_position
+from gravdist.earth.frames import geodetic_position
 from gravdist.earth.time import add_seconds, as_epoch, format_epoch, seconds_since
 from gravdist.errors import InputError, suggest
 from gravdist.formats import expand, read

@@ -15,7 +15,6 @@ from gravdist.earth.time import format_epoch
 from gravdist.errors import GravdistWarning
 from gravdist.formats.tracking import ROW, UNITS, span_of
 from gravdist.navigation.observability import Observability, assess
-from gravdist.navigation.signal import LIGHT
 from gravdist.navigation.solution import Solution
 from gravdist.navigation.stations import Network, Site
 from gravdist.navigation.vlbi import Baseline
@@ -157,7 +156,9 @@ def _vlbi(
     baseline = Baseline(states, telescope, source, solution.motion.gravity.gm)
     orbit["vlbi_delay"] = "time", baseline.delay, {"units": "s"}
     orbit["vlbi_baseline"] = "time", baseline.projected_length, {"units": "m"}
-    limits = np.array([settings.position_limit, settings.velocity_limit, settings.acceleration_limit]) / LIGHT
+    limits = (
+        np.array([settings.position_limit, settings.velocity_limit, settings.acceleration_limit]) / erfa.CMPS
+    )
     rows = {"three_sigma": 3 * baseline.sigmas().max(axis=0)}
     if reference is not None and np.isfinite(reference).any():
         rows["from_reference"] = np.nanmax(np.abs(baseline.difference(reference)), axis=0)
