@@ -1,3 +1,6 @@
+from pathlib import Path
+
+import astropy_iers_data
 import numpy as np
 import pytest
 
@@ -5,6 +8,7 @@ from gravdist import InputError
 from gravdist.arrays import norm
 from gravdist.earth.epochs import Epochs
 from gravdist.earth.time import MJD_ZERO, add_seconds, as_times
+from gravdist.errors import GravdistWarning
 
 
 @pytest.fixture
@@ -33,6 +37,16 @@ def test_velocity_is_the_derivative_of_the_rotated_position():
 def test_a_value_does_not_depend_on_the_other_epochs():
     times = as_times(["2009-01-01T00:00:07", "2019-09-03T23:59:58"])
     np.testing.assert_allclose(Epochs(times).rotation[1], Epochs(times[1]).rotation[0], atol=1e-15, rtol=0)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_predicted_orientation_is_named():
+    lines = Path(astropy_iers_data.IERS_A_FILE).read_text().splitlines()
+    first_predicted = next(float(line[7:15]) for line in lines if line[57:58] == "P")
+    before, after = add_seconds(MJD_ZERO, 86_400 * (first_predicted + np.array([-1, 1])))
+    assert Epochs(before).rotation.shape == (1, 3, 3)
+    with pytest.warns(GravdistWarning, match=f"After {str(before)[:10]} .* only predicted"):
+        _ = Epochs(after).rotation
 
 
 def test_epochs_outside_the_tables_are_refused():
