@@ -46,15 +46,14 @@ class Motion:
         return replace(self, forces=tuple(forces))
 
     def partials(self, names: Sequence[str], epochs: Epochs, position: Array, velocity: Array) -> Array:
-        """The derivatives (N, 3, P) of the acceleration by the named parameters."""
+        """The derivatives (N, 3, P) of the acceleration by the named parameters, which forces may share."""
         self.check_parameters(names)
-        result, places = np.empty((len(position), 3, len(names))), {name: k for k, name in enumerate(names)}
+        result, places = np.zeros((len(position), 3, len(names))), {name: k for k, name in enumerate(names)}
         for force in self._adjustable:
             wanted = {k: places[name] for k, name in enumerate(force.parameters) if name in places}
             if wanted:
-                result[..., list(wanted.values())] = force.partials(epochs, position, velocity)[
-                    ..., list(wanted)
-                ]
+                partials = force.partials(epochs, position, velocity)
+                result[..., list(wanted.values())] += partials[..., list(wanted)]
         return result
 
     def check_parameters(self, names: Sequence[str]) -> None:

@@ -8,6 +8,7 @@ from gravdist.arrays import dot, norm, rotate, unit
 from gravdist.dynamics import (
     ForceSettings,
     GravitationalForce,
+    Motion,
     Spacecraft,
     total_acceleration,
     total_gradients,
@@ -117,6 +118,24 @@ def test_at_night_the_earth_pushes_up_with_its_infrared_glow():
     push = EarthRadiation(black).acceleration(epochs, position, np.cross(position, [0, 0, 1e-3]))
     watts = dot(push, unit(position))[0] * 299_792_458 * (7e6 / EARTH_RADIUS) ** 2
     assert 240 < watts < 265  # the tropics' outgoing radiation
+
+
+def test_the_radiation_coefficient_scales_the_light_of_sun_and_earth():
+    def motion(**coefficient):
+        light, craft = (
+            ForceSettings(enabled=["radiation_pressure", "earth_radiation"]),
+            {"mass": 5, "area": 2},
+        )
+        return Motion.of(
+            normal_field(), build_forces(light, normal_field(), Spacecraft(**craft, **coefficient))
+        )
+
+    state, changed = (EPOCHS, POSITION, VELOCITY), motion().with_parameters({"radiation_coefficient": 2.0})
+    expected = total_acceleration(motion(radiation_coefficient=2.0).forces, *state)
+    assert total_acceleration(changed.forces, *state) == pytest.approx(expected, abs=1e-18)
+    assert 2 * changed.partials(["radiation_coefficient"], *state)[..., 0] == pytest.approx(
+        expected, abs=1e-18
+    )
 
 
 def test_drag_opposes_the_flow_and_grows_with_solar_activity():

@@ -6,10 +6,8 @@ import erfa
 import numpy as np
 
 from gravdist.arrays import Array, norm, rotate, rotate_back
-from gravdist.dynamics.force import Force
-from gravdist.dynamics.forces.radiation_pressure import EARTH_RADIUS, solar_pressure
-from gravdist.dynamics.settings import Spacecraft
-from gravdist.dynamics.shape import body_rotation, light_response, radiation_coefficient
+from gravdist.dynamics.forces.radiation_pressure import EARTH_RADIUS, LightPressure, solar_pressure
+from gravdist.dynamics.shape import body_rotation, light_response
 from gravdist.earth.epochs import Epochs
 from gravdist.earth.time import DAY
 
@@ -20,14 +18,13 @@ _AZIMUTH = 2 * np.pi * (np.tile(np.arange(_SECTORS), _RINGS) + 0.5 * np.sign(_NO
 
 
 @dataclass(frozen=True)
-class EarthRadiation(Force):
+class EarthRadiation(LightPressure):
     """Summed over 24 directions to the visible Earth, which scatters as Lambert's law has it."""
 
-    spacecraft: Spacecraft
     name = "earth_radiation"
     tier = 2
 
-    def acceleration(self, epochs: Epochs, position: Array, velocity: Array) -> Array:
+    def partials(self, epochs: Epochs, position: Array, velocity: Array) -> Array:
         to_body, sun = body_rotation(position, velocity), epochs.body("sun")
         sight, normal, solid_angle = _elements(np.maximum(norm(position) / EARTH_RADIUS, 1.0)[:, None])
         references = np.stack([rotate(to_body, epochs.rotation[:, 2]), rotate(to_body, sun)], axis=-1)
@@ -39,7 +36,7 @@ class EarthRadiation(Force):
         brightness = albedo * np.maximum(sun_height / distance, 0.0) + emissivity / 4
         pressure = solar_pressure(distance) * brightness * solid_angle / np.pi
         push = (pressure[:, None] @ light_response(self.spacecraft, sight))[:, 0]
-        return radiation_coefficient(self.spacecraft) * rotate_back(to_body, push)
+        return rotate_back(to_body, push)[:, :, None]
 
 
 def _elements(distance: Array) -> tuple[Array, Array, Array]:

@@ -19,9 +19,10 @@ _TO_SPHERE = np.array([1.0, 1.0, 1 / (1 - _FLATTENING)])
 
 
 @dataclass(frozen=True)
-class RadiationPressure(AdjustableForce):
+class LightPressure(AdjustableForce):
+    """Light from any source. All such forces share the parameter C_R."""
+
     spacecraft: Spacecraft
-    name = "radiation_pressure"
 
     @property
     def parameters(self) -> dict[str, float]:
@@ -30,6 +31,11 @@ class RadiationPressure(AdjustableForce):
     def with_parameters(self, values: Array) -> Self:
         changed = self.spacecraft.model_copy(update={"radiation_coefficient": float(values[0])})
         return replace(self, spacecraft=changed)
+
+
+@dataclass(frozen=True)
+class RadiationPressure(LightPressure):
+    name = "radiation_pressure"
 
     def partials(self, epochs: Epochs, position: Array, velocity: Array) -> Array:
         to_sun, to_body = epochs.body("sun") - position, body_rotation(position, velocity)
