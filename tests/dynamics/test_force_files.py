@@ -12,7 +12,7 @@ from gravdist.dynamics.settings import AccelerometerSettings
 from gravdist.earth.epochs import Epochs
 from gravdist.earth.time import DAY, add_seconds
 from gravdist.errors import InputError
-from gravdist.formats import load_field, write
+from gravdist.formats import load_field, write, write_field
 from gravdist.formats.space_weather import read_space_weather
 from gravdist.formats.tide_tables import read_ocean_pole_tide, read_ocean_tides
 from gravdist.harmonics import GravityField, normal_field
@@ -148,6 +148,12 @@ def test_time_variable_field_is_followed(real_data):
     expected = rotate_back(epochs.rotation, change.acceleration(rotate(epochs.rotation, STATE[0])))
     assert np.abs(expected).max() > 1e-10
     assert total_acceleration(motion.forces, epochs, *STATE) == pytest.approx(expected, abs=1e-12)
+
+
+def test_a_difference_of_fields_holds_no_orbit(tmp_path):
+    write_field(load_field("egm96", 4) - normal_field(), tmp_path / "less.gfc")
+    with pytest.raises(InputError, match=r"less\.gfc has C00 = .* no whole field"):
+        build_motion(OrbitForceSettings(gravity=tmp_path / "less.gfc"), None, (START, START))
 
 
 def test_accelerometer_replaces_the_surface_forces(tmp_path):
