@@ -46,6 +46,7 @@ class Positions(Measurements):
 
     def first_state(self, motion: Motion) -> Array:
         """A state (2, 3) at the first epoch, from ever longer fits, that is good enough for the whole arc."""
+        motion = replace(motion, forces=[force for force in motion.forces if force.tier < 2])  # for speed
         seconds = seconds_since(self.times, self.times[0])
         radian = np.sqrt(np.median(norm(self.position[:_FIRST_SAMPLES])) ** 3 / motion.gravity.gm)
         count = max(_FIRST_SAMPLES, int(np.searchsorted(seconds, radian / 4)))

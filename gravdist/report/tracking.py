@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from gravdist.earth.frames import DIRECTIONS
 from gravdist.report.page import Page
 from gravdist.report.plots import lines
 
@@ -114,7 +115,7 @@ def _arc(page: Page, arc: Mapping[str, Any]) -> None:
     if "from_reference" in arc:
         facts["RMS from the reference, m"] = arc["from_reference"]["rms"]
     page.facts(facts)
-    _rows(page, ("weak direction: 3σ, m", "along", "cross", "radial"), arc["weak_axes"])
+    _rows(page, ("weak direction: 3σ, m", *DIRECTIONS), arc["weak_axes"])
     _rows(page, ("what would help", "3σ then, m"), arc["remedies"])
     if vlbi := arc.get("vlbi"):
         keys = ("delay", "delay_rate", "delay_acceleration", "fringe_rate")

@@ -14,14 +14,8 @@ from gravdist.navigation import Positions
 from gravdist.report.orbit_fit import fit_page
 from gravdist.workflows.config import ConfigSource, load_config
 from gravdist.workflows.forces import force_inputs
-from gravdist.workflows.orbit_fit.arc import (
-    ARC_HOURS,
-    arc_figures,
-    arc_numbers,
-    fit_arc,
-    read_positions,
-    successes,
-)
+from gravdist.workflows.orbit_fit.arcs import arc_figures, arc_starts, successes
+from gravdist.workflows.orbit_fit.positions import fit_arc, read_positions
 from gravdist.workflows.orbit_fit.settings import Fit, OrbitFitConfig
 from gravdist.workflows.orbit_fit.tracking.job import fit_tracking
 from gravdist.workflows.outputs import open_output
@@ -49,8 +43,7 @@ def fit_observations(config: ConfigSource, out: str | Path, cluster: Cluster) ->
 
 
 def _arcs(positions: Positions, settings: Fit) -> list[Positions]:
-    numbers = arc_numbers(positions.times, settings.arc_hours or ARC_HOURS)
-    cuts = np.flatnonzero(np.diff(numbers)) + 1
+    cuts = arc_starts(positions.times, settings.arc_hours)
     columns = (np.split(values, cuts) for values in (positions.times, positions.position, positions.sigma))
     return [Positions(*arc) for arc in zip(*columns, strict=True)]
 

@@ -10,13 +10,12 @@ import xarray as xr
 from gravdist.arrays import Array, Mask, rotate_tensor
 from gravdist.dynamics import OrbitForceSettings
 from gravdist.earth.epochs import Epochs
-from gravdist.earth.frames import orbital_rotation
-from gravdist.earth.time import SECOND, format_epoch
+from gravdist.earth.frames import DIRECTIONS, orbital_rotation
+from gravdist.earth.time import SECOND, format_epoch, format_span
 from gravdist.errors import InputError
 from gravdist.navigation.gps import Constellation, GpsOrbit, Observations, determine_orbit
 from gravdist.schema import COMPONENTS, series, to_components
 from gravdist.workflows.forces import build_motion
-from gravdist.workflows.orbit_fit.arc import DIRECTIONS
 from gravdist.workflows.orbit_gps.inputs import GpsSettings
 from gravdist.workflows.outputs import to_json
 
@@ -38,7 +37,7 @@ def day_orbit(observations: Observations, constellation: Constellation, settings
             arcs.append((part, _arc_orbit(part, constellation, settings)))
         except InputError as error:
             failures.append(error)
-            notes.append(f"The data from {_span(part.tags)} are left out. {error}")
+            notes.append(f"The data from {format_span(part.tags)} are left out. {error}")
     if not arcs:
         raise failures[0]
     orbit = xr.concat([_orbit_series(found, settings.kinematic) for _, found in arcs], "time")
@@ -57,10 +56,6 @@ def _arc_orbit(observations: Observations, constellation: Constellation, setting
             "No epoch has the five phases that a kinematic position needs.", "Leave out --kinematic."
         )
     return orbit
-
-
-def _span(times: np.ndarray) -> str:
-    return f"{format_epoch(times[0])} to {format_epoch(times[-1])}"
 
 
 def _listed(items: Sequence[str], most: int = 8) -> str:
@@ -85,13 +80,13 @@ def _covered(observations: Observations, constellation: Constellation) -> tuple[
     remedy = "Add the GPS orbits and clocks of that time, best with the day before and the day after."
     if not usable.any():
         raise InputError(
-            f"The GPS orbits and clocks do not cover the observations from {_span(tags)}.", remedy
+            f"The GPS orbits and clocks do not cover the observations from {format_span(tags)}.", remedy
         )
     served, notes = np.isin(tags, tags[usable]), []
     if not served.all():
         lost = np.unique(tags[~served])
         notes.append(
-            f"{len(lost):,} epochs from {_span(lost)} lack GPS orbits or clocks and are left out. {remedy}"
+            f"{len(lost):,} epochs from {format_span(lost)} lack GPS orbits or clocks and are left out. {remedy}"
         )
     lacks: dict[str, Mask] = {
         "Left out for want of an orbit in the SP3 files": served & ~has_orbit,
@@ -111,7 +106,7 @@ def _gaps(observations: Observations) -> list[str]:
     tags = np.unique(observations.tags)
     steps = np.diff(tags)
     longest = max(_NAMED_GAP, 1.5 * np.median(steps)) if len(steps) else _NAMED_GAP
-    gaps = [_span(tags[k : k + 2]) for k in np.flatnonzero(steps > longest)]
+    gaps = [format_span(tags[k : k + 2]) for k in np.flatnonzero(steps > longest)]
     return [f"There are no observations from {_listed(gaps)}."] if gaps else []
 
 
@@ -121,7 +116,7 @@ def _remarks(observations: Observations, orbit: GpsOrbit) -> list[str]:
     share = np.bincount(which, orbit.rejected.any(axis=1)) / np.bincount(which)
     if len(bad := np.flatnonzero(share > _OFTEN_REJECTED)):
         shares = _listed([f"{names[k]} ({share[k]:.0%})" for k in bad])
-        notes.append(f"From {_span(observations.tags)}, many observations are rejected of {shares}.")
+        notes.append(f"From {format_span(observations.tags)}, many observations are rejected of {shares}.")
     if len(orbit.breaks):
         epochs = _listed([format_epoch(time) for time in orbit.breaks], 4)
         notes.append(

@@ -8,14 +8,14 @@ import numpy as np
 
 from gravdist.arrays import Array, Times, norm
 from gravdist.dynamics import Trajectory
-from gravdist.earth.time import SECOND, add_seconds
+from gravdist.earth.time import SECOND, add_seconds, format_span
 from gravdist.errors import GravdistWarning, InputError
-from gravdist.formats.tracking import UNITS, span_of
+from gravdist.formats.tracking import UNITS
 from gravdist.navigation import Measurements, Positions, fit_orbit
 from gravdist.navigation.batch import DivergenceError
 from gravdist.navigation.sequential import filter_orbit
 from gravdist.navigation.solution import Solution
-from gravdist.workflows.orbit_fit.arc import with_unknown_forces
+from gravdist.workflows.orbit_fit.unknowns import with_unknown_forces
 from gravdist.workflows.orbit_fit.settings import OrbitFitConfig
 from gravdist.workflows.orbit_fit.tracking.inputs import Series, known_trajectory, motion_over
 from gravdist.workflows.orbit_fit.tracking.settings import FirstGuess
@@ -53,7 +53,7 @@ class Arc:
         for each in self.series:
             for file, time in zip(each.tracking.table["source"].values, each.tracking.times, strict=True):
                 spans.setdefault(file, []).append(time)
-        return "".join(f"\n  {file}: {span_of(np.array(times))}" for file, times in list(spans.items())[:20])
+        return "".join(f"\n  {file}: {format_span(np.array(times))}" for file, times in list(spans.items())[:20])
 
 
 def state_sigma(config: OrbitFitConfig) -> Array:

@@ -9,18 +9,18 @@ import xarray as xr
 from gravdist.arrays import Array, Mask, Times
 from gravdist.dynamics import Motion, Trajectory, propagate
 from gravdist.earth.frames import geodetic_position
-from gravdist.earth.time import add_seconds, as_epoch, format_epoch, seconds_since
+from gravdist.earth.time import add_seconds, as_epoch, format_epoch, format_span, seconds_since
 from gravdist.errors import InputError, suggest
 from gravdist.formats import expand, read
 from gravdist.formats.sinex_stations import ENTRY
-from gravdist.formats.tracking import ROW, join_tracking, read_tracking, span_of, tracking_table
+from gravdist.formats.tracking import ROW, join_tracking, read_tracking, tracking_table
 from gravdist.interpolation import interpolate
 from gravdist.navigation import Positions, fit_orbit
 from gravdist.navigation.stations import Network
 from gravdist.navigation.tracking import Tracking, simulate_tracking
 from gravdist.workflows.forces import Span, build_motion
 from gravdist.workflows.orbit_files import read_gcrs_orbit
-from gravdist.workflows.orbit_fit.arc import in_period, without_small_forces
+from gravdist.workflows.orbit_fit.arcs import in_period
 from gravdist.workflows.orbit_fit.settings import OrbitFitConfig
 from gravdist.workflows.orbit_fit.tracking.settings import (
     GroundModel,
@@ -105,7 +105,7 @@ def simulate_series(
             if seen := simulate_tracking(planned.tracking, truth, np.radians(source.min_elevation), random):
                 yield replace(planned, tracking=seen)
             else:
-                warn(f"{name} never has the satellite above {source.min_elevation:g}° from {span_of(times)}.")
+                warn(f"{name} never has the satellite above {source.min_elevation:g}° from {format_span(times)}.")
 
 
 def known_trajectory(
@@ -119,7 +119,7 @@ def known_trajectory(
     epoch = source.times[0] if isinstance(source, Positions) else as_epoch(source.epoch or "")
     if max(seconds_since(span[0], epoch), seconds_since(epoch, span[1])) > 86_400 * _FARTHEST_EPOCH:
         raise InputError(
-            f"[{key}] is of {format_epoch(epoch)}, but the measurements are of {span_of(np.array(span))}.",
+            f"[{key}] is of {format_epoch(epoch)}, but the measurements are of {format_span(np.array(span))}.",
             f"Check that the files are of the right day; they may be {_FARTHEST_EPOCH} days apart at most.",
         )
     ends = np.append(
@@ -127,7 +127,7 @@ def known_trajectory(
     )
     motion = motion_over(config, ends)
     if isinstance(source, Positions):
-        state = fit_orbit(motion, epoch, source.first_state(without_small_forces(motion)), [source]).state
+        state = fit_orbit(motion, epoch, source.first_state(motion), [source]).state
     else:
         state = np.array([source.position, source.velocity])
     return propagate(motion, epoch, state[0], state[1], ends)

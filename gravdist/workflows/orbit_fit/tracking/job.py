@@ -14,14 +14,8 @@ from gravdist.formats.tracking_csv import write_tracking_table
 from gravdist.navigation.stations import Network
 from gravdist.report.tracking import tracking_page
 from gravdist.workflows.forces import force_inputs, identities
-from gravdist.workflows.orbit_fit.arc import (
-    ARC_HOURS,
-    arc_figures,
-    arc_numbers,
-    in_period,
-    read_positions,
-    successes,
-)
+from gravdist.workflows.orbit_fit.arcs import arc_figures, arc_starts, in_period, successes
+from gravdist.workflows.orbit_fit.positions import read_positions
 from gravdist.workflows.orbit_fit.settings import OrbitFitConfig
 from gravdist.workflows.orbit_fit.tracking.arc import Arc
 from gravdist.workflows.orbit_fit.tracking.inputs import (
@@ -90,8 +84,7 @@ def _arcs(whole: Arc, hours: float | None) -> list[Arc]:
     if hours is None and whole.series:
         return [whole]
     times = np.sort(whole.times)
-    cuts = np.flatnonzero(np.diff(arc_numbers(times, hours or ARC_HOURS))) + 1
-    return [whole.between(part[0], part[-1]) for part in np.split(times, cuts)]
+    return [whole.between(part[0], part[-1]) for part in np.split(times, arc_starts(times, hours))]
 
 
 def _files(config: OrbitFitConfig) -> list[str]:

@@ -10,16 +10,15 @@ import numpy as np
 import xarray as xr
 
 from gravdist.arrays import Array, norm, rotate, rotate_tensor
-from gravdist.earth.frames import orbital_rotation
-from gravdist.earth.time import format_epoch
+from gravdist.earth.frames import DIRECTIONS, orbital_rotation
+from gravdist.earth.time import format_epoch, format_span
 from gravdist.errors import GravdistWarning
-from gravdist.formats.tracking import ROW, UNITS, span_of
+from gravdist.formats.tracking import ROW, UNITS
 from gravdist.navigation.observability import Observability, assess
 from gravdist.navigation.solution import Solution
 from gravdist.navigation.stations import Network, Site
 from gravdist.navigation.vlbi import Baseline
 from gravdist.schema import series
-from gravdist.workflows.orbit_fit.arc import DIRECTIONS
 from gravdist.workflows.orbit_fit.settings import OrbitFitConfig
 from gravdist.workflows.orbit_fit.tracking.arc import Arc, determine, state_sigma
 from gravdist.workflows.orbit_fit.tracking.inputs import reference_states
@@ -142,7 +141,7 @@ def _doubts(
         if (rejected := rows["rejected"].values).mean() > _MOSTLY_REJECTED:
             yield (
                 f"{source}: {rejected.sum()} of {len(rejected)} measurements from "
-                f"{span_of(rows['epoch'].values)} are rejected. Is the file of the right day and satellite?"
+                f"{format_span(rows['epoch'].values)} are rejected. Is the file of the right day and satellite?"
             )
 
 
