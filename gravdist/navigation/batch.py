@@ -92,14 +92,14 @@ def fit_orbit(
     state: Array,
     measurements: Sequence[Measurements],
     estimate: Mapping[str, float] | None = None,
-    outlier_limit: float = 6.0,
+    outlier_threshold: float = 6.0,
     state_sigma: Array | float = np.inf,
 ) -> OrbitFit:
     """Improve `state` (2, 3) at `epoch`, and the parameters in `estimate`.
 
     `estimate` names parameters of the forces or the measurements, each with the sigma of its present value
     (infinite for none), as `state_sigma` (6,) does for the state.
-    Measurements beyond `outlier_limit` times their sigma and the scatter are left out.
+    Measurements beyond `outlier_threshold` times their sigma and the scatter are left out.
     """
     unknowns = Unknowns.of(motion, state, state_sigma, measurements, estimate or {})
     names, prior, prior_weight = unknowns.names, unknowns.prior, 1 / unknowns.sigma
@@ -110,7 +110,7 @@ def fit_orbit(
         trajectory = propagated(motion, epoch, values, span, iteration)
         parts = [data.linearise(trajectory, unknowns.parameters(values)) for data in measurements]
         if iteration <= _FREE_ITERATIONS:
-            kept = [inliers(part.residual / part.sigma, outlier_limit) for part in parts]
+            kept = [inliers(part.residual / part.sigma, outlier_threshold) for part in parts]
         design, misfit = _equations(motion, trajectory, epoch, names, len(unknowns.dynamic), parts, kept)
         rows = np.vstack([design, np.diag(prior_weight)])
         correction, covariance = _solve(rows, np.append(misfit, prior_weight * (prior - values)), names)

@@ -67,12 +67,12 @@ def filter_orbit(
     measurements: Sequence[Measurements],
     estimate: Mapping[str, float] | None = None,
     process_noise: float = 0.0,
-    outlier_limit: float = 6.0,
+    outlier_threshold: float = 6.0,
 ) -> Solution:
     """The orbit at `times`, from a `state` (2, 3) with `state_sigma` (6,) at the first of them.
 
     No measurement may be earlier. `process_noise` is a white acceleration in m/s²/√Hz on each axis. The
-    sigmas in `estimate` are finite, and innovations beyond `outlier_limit` sigmas are rejected.
+    sigmas in `estimate` are finite, and innovations beyond `outlier_threshold` sigmas are rejected.
     """
     unknowns = Unknowns.of(motion, state, state_sigma, measurements, estimate or {})
     problem = _Problem(motion, unknowns, times, measurements, process_noise)
@@ -80,12 +80,12 @@ def filter_orbit(
     for count in range(1, _MAX_PASSES + 1):
         linear = problem.linearise(starts, count)
         if count <= _FREE_PASSES:
-            usable = problem.screen(linear, outlier_limit)
+            usable = problem.screen(linear, outlier_threshold)
         done = problem.run(linear, usable, np.inf)
         firsts = [stretch.first for stretch in problem.stretches]
         change, starts = done.mean[firsts] - starts, done.mean[firsts]
         if (change**2 <= _SETTLED**2 * np.einsum("kii->ki", done.covariance[firsts])).all():
-            done = problem.gated(linear, done, outlier_limit)
+            done = problem.gated(linear, done, outlier_threshold)
             return problem.solution(linear, done, times, count)
     raise diverges(times[0])
 

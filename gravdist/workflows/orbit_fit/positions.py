@@ -39,7 +39,7 @@ def fit_arc(positions: Positions, config: OrbitFitConfig) -> xr.Dataset:
     motion = build_motion(config.forces, config.spacecraft, span, config.integrator, config.accelerometer)
     state = positions.first_state(motion)
     motion, estimate = with_unknown_forces(motion, config.fit, span)
-    fit = fit_orbit(motion, span[0], state, [positions], estimate, config.fit.outlier_limit)
+    fit = fit_orbit(motion, span[0], state, [positions], estimate, config.fit.outlier_threshold)
     times, first = np.unique(positions.times, return_index=True)
     position, velocity = fit.trajectory.states(times)
     orbit = series(times, frame="GCRS", position=position, velocity=velocity).assign(

@@ -56,7 +56,7 @@ class Fit(Settings):
     """Estimate a new set of them this often. Left out: one set in each arc."""
     empirical_sigma: PositiveFloat = 1e-7
     """How far from zero they are expected to be, in m/s²."""
-    outlier_limit: float = Field(default=6.0, ge=3)
+    outlier_threshold: float = Field(default=6.0, ge=3)
     """Reject measurements beyond this multiple of both their sigma and the scatter."""
     tolerance: PositiveFloat = 100.0
     """With ground tracking: call an arc poorly observable if its 3σ error of position exceeds this, in m."""

@@ -74,10 +74,10 @@ def determine(arc: Arc, config: OrbitFitConfig) -> tuple[Arc, Solution]:
     try:
         if fit.method == "filter":
             solution = filter_orbit(
-                motion, times, state, sigma, data, estimate, fit.process_noise, fit.outlier_limit
+                motion, times, state, sigma, data, estimate, fit.process_noise, fit.outlier_threshold
             )
         else:
-            found = fit_orbit(motion, times[0], state, data, estimate, fit.outlier_limit, sigma)
+            found = fit_orbit(motion, times[0], state, data, estimate, fit.outlier_threshold, sigma)
             solution = Solution.of_batch(found, times)
     except DivergenceError as error:
         remedy = (
