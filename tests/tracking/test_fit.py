@@ -118,6 +118,7 @@ def test_an_orbit_file_as_guess_reference_and_positions(fit, spektr, tmp_path):
     ranges = {"kind": "tracking", "files": tmp_path / "out/tracking.csv", "range_sigma": 0.01}
     summary = fit(spektr | {"observations": [ranges], "initial": known, "reference": known})
     assert summary["arcs"][0]["from_reference"]["max"] < 0.01
+    assert xr.open_zarr(tmp_path / "out/orbit.zarr")["error"].notnull().all()  # also at the first epoch
     del spektr["initial"]
     positions = {"kind": "positions", "files": known["orbit"]}
     for observations in ([positions], [positions, ranges]):

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from gravdist.cluster import Cluster
-from gravdist.cluster.store import cached, fingerprint
+from gravdist.cluster.store import cached, fingerprint, remove
 from gravdist.errors import InputError
 from gravdist.formats import write_zarr
 from gravdist.navigation import Positions
@@ -35,6 +35,7 @@ def fit_observations(config: ConfigSource, out: str | Path, cluster: Cluster) ->
         fitted = successes(results, [arc.times[0] for arc in arcs], cluster)
         orbit = xr.concat(fitted, "time", combine_attrs="drop_conflicts")
         orbit.attrs.pop("arc", None)
+        remove(output.path("summary.json"))
         write_zarr(orbit, output.path("orbit.zarr"))
         summary = _summary([arc_figures(arc) for arc in fitted], len(arcs) - len(fitted))
         summary |= {"warnings": cluster.warnings, "settings": settings.model_dump(mode="json")}

@@ -141,7 +141,8 @@ def reference_states(known: KnownOrbit, config: OrbitFitConfig, times: Times) ->
     samples, wanted = seconds_since(orbit.times, times[0]), seconds_since(times, times[0])
     states = np.hstack([interpolate(samples, orbit.position, wanted, 10, rate) for rate in (False, True)])
     gaps = np.diff(samples, prepend=-np.inf, append=np.inf)[np.searchsorted(samples, wanted)]
-    return np.where(gaps[:, None] <= 2 * np.median(np.diff(samples)), states, np.nan)
+    covered = (gaps <= 2 * np.median(np.diff(samples))) | np.isin(wanted, samples)
+    return np.where(covered[:, None], states, np.nan)
 
 
 def motion_over(config: OrbitFitConfig, times: Times) -> Motion:

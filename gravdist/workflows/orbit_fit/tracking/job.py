@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from gravdist.cluster import Cluster
-from gravdist.cluster.store import cached, fingerprint
+from gravdist.cluster.store import cached, fingerprint, remove
 from gravdist.errors import InputError
 from gravdist.formats import write_zarr
 from gravdist.formats.tracking import ROW, join_tracking
@@ -44,6 +44,7 @@ def fit_tracking(config: OrbitFitConfig, output: Output, cluster: Cluster) -> di
     orbit = xr.concat([result.drop_dims(ROW) for result in solved], "time")
     del orbit.attrs["arc"]
     residuals = _residuals(solved)
+    remove(output.path("summary.json"))
     write_zarr(orbit, output.path("orbit.zarr"))
     write_zarr(residuals, output.path("residuals.zarr"))
     summary = {
