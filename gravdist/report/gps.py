@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from gravdist.earth.time import as_epoch, format_epoch
 from gravdist.report.page import Page
 from gravdist.report.plots import lines
 
@@ -74,17 +75,13 @@ def _rejected(page: Page, sample: xr.Dataset) -> None:
     page.table(
         ("the largest", "satellite", "kind", "residual, m"),
         [
-            (_clock_time(tags[k]), f"G{sample['prn'].values[row[k]]:02d}", _KINDS[kind[k]], residual[k])
+            (format_epoch(tags[k]), f"G{sample['prn'].values[row[k]]:02d}", _KINDS[kind[k]], residual[k])
             for k in np.argsort(-np.abs(residual))[:_MOST_LISTED]
         ],
     )
 
 
-def _clock_time(time: object) -> str:
-    return str(time)[:19].replace("T", " ")
-
-
 def _arc_row(arc: Mapping[str, Any]) -> tuple[Any, ...]:
     height = "{value:.3f} ± {sigma:.3f}".format(**arc["antenna_height"])
-    start, noise = _clock_time(arc["start"]), arc["noise"]["acceleration"]
+    start, noise = format_epoch(as_epoch(arc["start"])), arc["noise"]["acceleration"]
     return start, arc["epochs"], *arc["rms"].values(), arc["cycle_slips"], height, noise

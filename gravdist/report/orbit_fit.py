@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from gravdist.earth.time import as_epoch, format_epoch
 from gravdist.report.page import Page
 from gravdist.report.plots import lines
 from gravdist.report.tracking import tracking_lead
@@ -56,7 +57,7 @@ def fit_page(summary: Mapping[str, Any], orbit: xr.Dataset) -> Page:
 
 
 def _start(arc: Mapping[str, Any]) -> str:
-    return arc["start"][:19].replace("T", " ")
+    return format_epoch(as_epoch(arc["start"]))
 
 
 def _estimate(arc: Mapping[str, Any], name: str) -> str | None:

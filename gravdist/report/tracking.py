@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from gravdist.earth.frames import DIRECTIONS
+from gravdist.earth.time import as_times, format_epoch, format_span
 from gravdist.report.page import Page
 from gravdist.report.plots import lines
 
@@ -97,7 +98,7 @@ def _residuals(page: Page, summary: Mapping[str, Any], residuals: xr.Dataset) ->
         page.table(
             ("GPS time", "station", "kind", "residual / σ"),
             [
-                (_when(times[k]), stations[k], _words(kinds[k]), sizes[k])
+                (format_epoch(times[k]), stations[k], _words(kinds[k]), sizes[k])
                 for k in np.flatnonzero(rejected)[:_MAX_REJECTED]
             ],
         )
@@ -105,7 +106,7 @@ def _residuals(page: Page, summary: Mapping[str, Any], residuals: xr.Dataset) ->
 
 
 def _arc(page: Page, arc: Mapping[str, Any]) -> None:
-    page.heading(f"Arc from {_when(arc['start'])} to {_when(arc['end'])}")
+    page.heading(f"Arc from {format_span(as_times([arc['start'], arc['end']]))}")
     facts = {
         "observability": "poor" if arc["poorly_observable"] else "good",
         "3σ of position, m": arc["three_sigma"],
@@ -156,7 +157,3 @@ def _unit(row: Mapping[str, Any]) -> str:
 
 def _words(kind: str) -> str:
     return kind.replace("_", " ")
-
-
-def _when(time: object) -> str:
-    return str(time)[:19].replace("T", " ")

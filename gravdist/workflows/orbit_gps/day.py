@@ -86,7 +86,8 @@ def _covered(observations: Observations, constellation: Constellation) -> tuple[
     if not served.all():
         lost = np.unique(tags[~served])
         notes.append(
-            f"{len(lost):,} epochs from {format_span(lost)} lack GPS orbits or clocks and are left out. {remedy}"
+            f"{len(lost):,} epochs from {format_span(lost)} lack GPS orbits or clocks and are left out. "
+            f"{remedy}"
         )
     lacks: dict[str, Mask] = {
         "Left out for want of an orbit in the SP3 files": served & ~has_orbit,

@@ -15,10 +15,10 @@ from gravdist.navigation import Measurements, Positions, fit_orbit
 from gravdist.navigation.batch import DivergenceError
 from gravdist.navigation.sequential import filter_orbit
 from gravdist.navigation.solution import Solution
-from gravdist.workflows.orbit_fit.unknowns import with_unknown_forces
 from gravdist.workflows.orbit_fit.settings import OrbitFitConfig
 from gravdist.workflows.orbit_fit.tracking.inputs import Series, known_trajectory, motion_over
 from gravdist.workflows.orbit_fit.tracking.settings import FirstGuess
+from gravdist.workflows.orbit_fit.unknowns import with_unknown_forces
 
 MAX_EPOCHS = 500_000
 _DOUBTFUL_SIGMAS, _REFUSED_SIGMAS = 5, 100
@@ -53,7 +53,9 @@ class Arc:
         for each in self.series:
             for file, time in zip(each.tracking.table["source"].values, each.tracking.times, strict=True):
                 spans.setdefault(file, []).append(time)
-        return "".join(f"\n  {file}: {format_span(np.array(times))}" for file, times in list(spans.items())[:20])
+        return "".join(
+            f"\n  {file}: {format_span(np.array(times))}" for file, times in list(spans.items())[:20]
+        )
 
 
 def state_sigma(config: OrbitFitConfig) -> Array:

@@ -105,7 +105,10 @@ def simulate_series(
             if seen := simulate_tracking(planned.tracking, truth, np.radians(source.min_elevation), random):
                 yield replace(planned, tracking=seen)
             else:
-                warn(f"{name} never has the satellite above {source.min_elevation:g}° from {format_span(times)}.")
+                warn(
+                    f"{name} never has the satellite above {source.min_elevation:g}° "
+                    f"from {format_span(times)}."
+                )
 
 
 def known_trajectory(
@@ -119,7 +122,8 @@ def known_trajectory(
     epoch = source.times[0] if isinstance(source, Positions) else as_epoch(source.epoch or "")
     if max(seconds_since(span[0], epoch), seconds_since(epoch, span[1])) > 86_400 * _FARTHEST_EPOCH:
         raise InputError(
-            f"[{key}] is of {format_epoch(epoch)}, but the measurements are of {format_span(np.array(span))}.",
+            f"[{key}] is of {format_epoch(epoch)}, "
+            f"but the measurements are of {format_span(np.array(span))}.",
             f"Check that the files are of the right day; they may be {_FARTHEST_EPOCH} days apart at most.",
         )
     ends = np.append(

@@ -141,7 +141,8 @@ def _doubts(
         if (rejected := rows["rejected"].values).mean() > _MOSTLY_REJECTED:
             yield (
                 f"{source}: {rejected.sum()} of {len(rejected)} measurements from "
-                f"{format_span(rows['epoch'].values)} are rejected. Is the file of the right day and satellite?"
+                f"{format_span(rows['epoch'].values)} are rejected. "
+                "Is the file of the right day and satellite?"
             )
 
 
