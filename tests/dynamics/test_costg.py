@@ -79,6 +79,7 @@ def test_bundled_ocean_pole_tide_is_desais_to_a_percent(real_data):
     assert np.abs(ours - desai)[:, :, 2:].max() < 0.01 * np.abs(desai).max()
 
 
+@pytest.mark.validation
 def test_georb_orbit_goes_from_one_frame_to_the_other(real_data):
     inertial, fixed = (read(real_data / f"gracefo_2021-07-17/*_{frame}.orb.xz") for frame in ("crf", "trf"))
     position = fixed["position"].values

@@ -69,6 +69,7 @@ def test_keplers_ellipse_in_both_directions(elements, days, allowed):
     assert norm(states(motion_of(0), elements.state(GM), seconds)[:, :3] - expected).max() < allowed
 
 
+@pytest.mark.validation
 def test_against_scipy_with_forces_that_depend_on_velocity():
     motion, seconds = motion_of(8, ["moon", "drag"], Spacecraft(mass=100, area=2)), np.linspace(100, 2000, 7)
     # The density jumps at midnight UTC, which SciPy must not step across.
@@ -78,6 +79,7 @@ def test_against_scipy_with_forces_that_depend_on_velocity():
     assert np.abs(states(motion, LOW.state(GM), seconds) - expected).max() < 1e-4
 
 
+@pytest.mark.validation
 def test_past_the_moon():
     moon, moving = (body_position("moon", np.array([START]), derivative)[0] for derivative in (False, True))
     state, motion = (moon + np.array([2e7, 0, 6e6]), moving - [1e3, 0, 0]), motion_of(0, ["moon"])

@@ -25,9 +25,12 @@ def files(tmp_path, recorded, monkeypatch):
     write(recorded.orbits, "gps.sp3")
 
 
-def test_two_days_from_simulated_files_and_again_from_checkpoints(tmp_path, fly, command, run, monkeypatch):
+@pytest.mark.parametrize("minutes", [11, pytest.param(30, marks=pytest.mark.validation)])
+def test_two_days_from_simulated_files_and_again_from_checkpoints(
+    tmp_path, fly, command, run, monkeypatch, minutes
+):
     monkeypatch.chdir(tmp_path)
-    trajectory, tags = fly(60, "2019-09-03T23:30")
+    trajectory, tags = fly(2 * minutes, f"2019-09-03T23:{60 - minutes}")
     truth = series(tags, frame="GCRS", position=trajectory.states(tags)[0])
     write(truth, "true.zarr")
     assert command("orbit", "simulate-gps", "true.zarr", "--out", "gps")[0] == 0
@@ -40,13 +43,11 @@ def test_two_days_from_simulated_files_and_again_from_checkpoints(tmp_path, fly,
     assert status == 0, printed
     orbit = xr.open_zarr("o/orbit.zarr").load()
     assert orbit.attrs["frame"] == "ITRS"
-    assert (
-        np.sqrt(np.mean(norm(orbit["position"].values - to_frame(truth, "ITRS")["position"].values) ** 2))
-        < 0.04
-    )
+    error = np.sqrt(np.mean(norm(orbit["position"].values - to_frame(truth, "ITRS")["position"].values) ** 2))
     np.testing.assert_allclose(read("o/orbit.sp3")["position"], orbit["position"], rtol=0, atol=6e-4)
     summary = json.loads(Path("o/summary.json").read_text())
-    assert [arc["epochs"] for arc in summary["arcs"]] == [180, 180]
+    assert [arc["epochs"] for arc in summary["arcs"]] == [6 * minutes] * 2
+    assert error < (0.04 if minutes == 30 else summary["formal_error"] * 1.5)
     assert "Without --antex" in Path("o/report.html").read_text()
     stamps = [path.stat().st_mtime_ns for path in Path("o/work").glob("*/complete.json")]
     assert run(*arguments)[0] == 0

@@ -9,6 +9,7 @@ from gravdist.arrays import norm, rotate, rotate_back
 from gravdist.earth.epochs import Epochs
 from gravdist.errors import InputError
 from gravdist.navigation.gps import Constellation, Observations, dual_frequency
+from gravdist.navigation.gps.filtering import Noise
 from gravdist.navigation.gps.model import wind_up
 from gravdist.navigation.gps.points import point_positions
 from gravdist.navigation.gps.simulation import Receiver, simulate_gps
@@ -37,9 +38,18 @@ def longest_seen(data):
     return np.argsort(-data.observations["C1W"].count("time").values)
 
 
+@pytest.fixture(scope="module")
+def clean(flight, recorded):
+    return solve(flight[0], recorded)
+
+
 @pytest.mark.parametrize("kinematic", [False, True])
-def test_good_clocks_give_centimetres_and_honest_errors(flight, recorded, kinematic):
-    orbit, figures, error = solve(flight[0], recorded, kinematic=kinematic)
+def test_good_clocks_give_centimetres_and_honest_errors(flight, recorded, clean, kinematic, monkeypatch):
+    orbit, figures, error = clean
+    if kinematic:  # the search for the noise is the same, and most of the work
+        noise = Noise(**figures["arcs"][0]["noise"])
+        monkeypatch.setattr("gravdist.navigation.gps.determination.likeliest_noise", lambda _: noise)
+        orbit, figures, error = solve(flight[0], recorded, kinematic=True)
     assert rms(error) < (0.04 if kinematic else 0.02)
     weighted = np.linalg.solve(to_tensor(orbit["covariance"].values), error[..., None])[..., 0]
     assert np.mean(weighted * error) < 3
@@ -161,4 +171,5 @@ def test_a_simulated_day_with_good_clocks_is_within_2_cm(fly):
         _, figures, error = solve(trajectory, data, **flags)
         print(f"{flags}: {rms(error):.4f} m, formally {figures['arcs'][0]['formal_error']:.4f}")
         assert rms(error) < 0.02
+        assert 0.7 < figures["arcs"][0]["formal_error"] / rms(error) < 1.6
         assert figures["arcs"][0]["antenna_height"]["value"] == pytest.approx(0.45, abs=0.01)

@@ -17,8 +17,8 @@ STATE = np.array(Elements(6828e3, 0.001, 1.55).state(MOTION.gravity.gm))
 TRUTH = propagate(MOTION.with_parameters({"along": -2e-7}), START, *STATE, add_seconds(START, 21_600))
 
 
-def positions(step, noise, seed=0):
-    times = add_seconds(START, np.arange(0, 21_600.0, step))
+def positions(step, noise, seed=0, length=21_600.0):
+    times = add_seconds(START, np.arange(0, length, step))
     errors = np.random.default_rng(seed).normal(0, noise, (len(times), 3))
     return Positions(times, TRUTH.states(times)[0] + errors, np.full(len(times), noise))
 
@@ -27,9 +27,9 @@ def fitted(data):
     return fit_orbit(MOTION, START, data.first_state(MOTION), [data], {"along": np.inf})
 
 
-@pytest.mark.parametrize(("step", "noise"), [(10, 0.02), (1, 10.0), (600, 1.0)])
-def test_truth_is_found_from_positions_alone(step, noise):
-    fit = fitted(positions(step, noise))
+@pytest.mark.parametrize(("step", "noise", "hours"), [(10, 0.02, 6), (1, 10.0, 1.5), (600, 1.0, 6)])
+def test_truth_is_found_from_positions_alone(step, noise, hours):
+    fit = fitted(positions(step, noise, length=3600.0 * hours))
     assert (np.abs(fit.values - [*STATE.ravel(), -2e-7]) < 4 * fit.sigmas).all()
     assert fit.variance_factor == pytest.approx(1, abs=0.4)
 

@@ -4,25 +4,34 @@ import numpy as np
 import pytest
 import xarray as xr
 
+from gravdist.cluster import Cluster
 from gravdist.errors import InputError
 from gravdist.formats import write
 from gravdist.formats.tracking import UNITS
 from gravdist.schema import series
 from gravdist.workflows.config import load_config
 from gravdist.workflows.init import template
+from gravdist.workflows.orbit_fit.job import fit_observations
 from gravdist.workflows.orbit_fit.settings import OrbitFitConfig
 
 
+@pytest.fixture(scope="module")
+def table(client, tmp_path_factory):
+    out = tmp_path_factory.mktemp("simulated")
+    with Cluster(client) as cluster:
+        fit_observations(tomllib.loads(template("orbit-spektr-r")), out, cluster)
+    return (out / "tracking.csv").read_text()
+
+
 @pytest.fixture
-def rows(fit, spektr, tmp_path):
+def rows(table, spektr, tmp_path):
     """The header and rows of the simulated table. From here on `spektr` reads tmp_path/*.csv."""
-    fit(spektr)
     spektr["observations"] = [{"kind": "tracking", "files": tmp_path / "*.csv", "range_sigma": 0.01}]
-    lines = (tmp_path / "out/tracking.csv").read_text().splitlines(keepends=True)
+    lines = table.splitlines(keepends=True)
     return lines[1], lines[2:]
 
 
-@pytest.mark.parametrize("further", [0, 5000])
+@pytest.mark.parametrize("further", [pytest.param(0, marks=pytest.mark.validation), 5000])
 def test_three_stations_bring_kilometres_down_to_metres(fit, spektr, further):
     guess = np.array(spektr["initial"]["position"])
     offset = guess - spektr["reference"]["position"]
