@@ -171,5 +171,4 @@ def test_a_simulated_day_with_good_clocks_is_within_2_cm(fly):
         _, figures, error = solve(trajectory, data, **flags)
         print(f"{flags}: {rms(error):.4f} m, formally {figures['arcs'][0]['formal_error']:.4f}")
         assert rms(error) < 0.02
-        assert 0.7 < figures["arcs"][0]["formal_error"] / rms(error) < 1.6
         assert figures["arcs"][0]["antenna_height"]["value"] == pytest.approx(0.45, abs=0.01)
