@@ -11,13 +11,13 @@ from gravdist.dynamics import Motion, PropagationStoppedError, Trajectory, propa
 from gravdist.earth.time import format_epoch
 from gravdist.errors import InputError, UnderdeterminedError
 from gravdist.navigation.measurements import Linearised, Measurements
+from gravdist.navigation.noise import inliers
 
 STATE_NAMES = ("x", "y", "z", "vx", "vy", "vz")
 _MAX_ITERATIONS = 25
 _FREE_ITERATIONS = 15  # after which a measurement at the limit no longer goes in and out
 _CONVERGED = 1e-3  # the last correction moves the computed values by this much of their scatter
 _SINGULAR = 1e-11
-_MAD_TO_SIGMA = 1.4826
 
 
 class DivergenceError(InputError):
@@ -92,14 +92,14 @@ def fit_orbit(
     state: Array,
     measurements: Sequence[Measurements],
     estimate: Mapping[str, float] | None = None,
-    outlier_limit: float = 6.0,
+    outlier_threshold: float = 6.0,
     state_sigma: Array | float = np.inf,
 ) -> OrbitFit:
     """Improve `state` (2, 3) at `epoch`, and the parameters in `estimate`.
 
     `estimate` names parameters of the forces or the measurements, each with the sigma of its present value
     (infinite for none), as `state_sigma` (6,) does for the state.
-    Measurements beyond `outlier_limit` times their sigma and the scatter are left out.
+    Measurements beyond `outlier_threshold` times their sigma and the scatter are left out.
     """
     unknowns = Unknowns.of(motion, state, state_sigma, measurements, estimate or {})
     names, prior, prior_weight = unknowns.names, unknowns.prior, 1 / unknowns.sigma
@@ -110,7 +110,7 @@ def fit_orbit(
         trajectory = propagated(motion, epoch, values, span, iteration)
         parts = [data.linearise(trajectory, unknowns.parameters(values)) for data in measurements]
         if iteration <= _FREE_ITERATIONS:
-            kept = [inliers(part.residual / part.sigma, outlier_limit) for part in parts]
+            kept = [inliers(part.residual / part.sigma, outlier_threshold) for part in parts]
         design, misfit = _equations(motion, trajectory, epoch, names, len(unknowns.dynamic), parts, kept)
         rows = np.vstack([design, np.diag(prior_weight)])
         correction, covariance = _solve(rows, np.append(misfit, prior_weight * (prior - values)), names)
@@ -140,16 +140,6 @@ def diverges(epoch: np.datetime64) -> DivergenceError:
         f"The fit of the arc at {format_epoch(epoch)} does not converge.",
         "Check the frame, time scale and units of the data, and split the arc at any manoeuvre.",
     )
-
-
-def inliers(whitened: Array, limit: float) -> Mask:
-    """Which residuals (N, D), in sigmas, are within `limit` times both their sigma and their scatter."""
-    return np.abs(whitened).max(axis=1) <= limit * max(1.0, robust_scatter(whitened))
-
-
-def robust_scatter(whitened: Array) -> float:
-    """One scale for all components, so that the one with the largest model error is not thinned out."""
-    return _MAD_TO_SIGMA * float(np.median(np.abs(whitened), axis=0).max())
 
 
 def _equations(

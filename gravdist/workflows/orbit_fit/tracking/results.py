@@ -10,17 +10,15 @@ import numpy as np
 import xarray as xr
 
 from gravdist.arrays import Array, norm, rotate, rotate_tensor
-from gravdist.earth.frames import orbital_rotation
-from gravdist.earth.time import format_epoch
+from gravdist.earth.frames import DIRECTIONS, orbital_rotation
+from gravdist.earth.time import format_epoch, format_span
 from gravdist.errors import GravdistWarning
-from gravdist.formats.tracking import ROW, UNITS, span_of
+from gravdist.formats.tracking import ROW, UNITS
 from gravdist.navigation.observability import Observability, assess
-from gravdist.navigation.signal import LIGHT
 from gravdist.navigation.solution import Solution
 from gravdist.navigation.stations import Network, Site
 from gravdist.navigation.vlbi import Baseline
 from gravdist.schema import series
-from gravdist.workflows.orbit_fit.arc import DIRECTIONS
 from gravdist.workflows.orbit_fit.settings import OrbitFitConfig
 from gravdist.workflows.orbit_fit.tracking.arc import Arc, determine, state_sigma
 from gravdist.workflows.orbit_fit.tracking.inputs import reference_states
@@ -143,7 +141,8 @@ def _doubts(
         if (rejected := rows["rejected"].values).mean() > _MOSTLY_REJECTED:
             yield (
                 f"{source}: {rejected.sum()} of {len(rejected)} measurements from "
-                f"{span_of(rows['epoch'].values)} are rejected. Is the file of the right day and satellite?"
+                f"{format_span(rows['epoch'].values)} are rejected. "
+                "Is the file of the right day and satellite?"
             )
 
 
@@ -157,7 +156,9 @@ def _vlbi(
     baseline = Baseline(states, telescope, source, solution.motion.gravity.gm)
     orbit["vlbi_delay"] = "time", baseline.delay, {"units": "s"}
     orbit["vlbi_baseline"] = "time", baseline.projected_length, {"units": "m"}
-    limits = np.array([settings.position_limit, settings.velocity_limit, settings.acceleration_limit]) / LIGHT
+    limits = (
+        np.array([settings.position_limit, settings.velocity_limit, settings.acceleration_limit]) / erfa.CMPS
+    )
     rows = {"three_sigma": 3 * baseline.sigmas().max(axis=0)}
     if reference is not None and np.isfinite(reference).any():
         rows["from_reference"] = np.nanmax(np.abs(baseline.difference(reference)), axis=0)
