@@ -35,7 +35,7 @@ from gravdist.schema import COMPONENTS, to_components
 _SCALARS: tuple[Scalar, ...] = ("first", "last")
 _EPOCHS, _FEWEST_EPOCHS = 200, 5
 _LONGEST_CHORD = 300.0  # s between two positions that give the direction of flight
-_ALIGNED = np.radians(15.0)  # GOCE yaws by up to 4°
+_ALIGNED = np.radians(15.0)  # leaves room for a yaw of several degrees
 _ALIKE, _NEGLIGIBLE = 3.0, 2 * EOTVOS  # misfits within this factor, or this small, are equally good
 _HOPELESS = 100 * EOTVOS
 

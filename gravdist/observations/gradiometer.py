@@ -1,7 +1,7 @@
 """A gradiometer of six accelerometers: what they measure on a turning satellite, and the way back.
 
 Accelerometer i at x_i measures S_i D_i [−(V − Ω² − Ω̇) x_i + d] + b_i + noise, where Ω is the cross-product
-matrix of the angular rate. They are numbered as on GOCE: at +x, +y, +z, −x, −y and −z.
+matrix of the angular rate. They lie at +x, +y, +z, −x, −y and −z, in that order.
 """
 
 from dataclasses import dataclass
@@ -17,7 +17,7 @@ from gravdist.interpolation import integrate, interpolate
 from gravdist.settings import Settings
 
 _ARMS = np.vstack([np.eye(3), -np.eye(3)])
-_IS_WEAK = np.eye(3, dtype=bool)[[1, 2, 1, 1, 2, 1]]  # each has one axis that could carry it on the ground
+_IS_WEAK = np.eye(3, dtype=bool)[[1, 2, 1, 1, 2, 1]]  # one axis of each, such that only xy and yz suffer
 _NOISE_MEMORY = 5000.0  # s: the noise stops rising at periods beyond 2π times this
 _BLOCK = 4096  # samples drawn from one seed
 _POINTS = 8
@@ -26,7 +26,7 @@ _SPLINE_DEGREE = 5
 
 
 class GradiometerSettings(Settings):
-    """The instrument. Errors of calibration are standard deviations, drawn once for each axis."""
+    """The instrument, with the errors that its calibration leaves."""
 
     baseline: PositiveFloat = 0.5
     """Between the two accelerometers of an arm, in m."""
@@ -36,17 +36,17 @@ class GradiometerSettings(Settings):
     """Of each accelerometer's less sensitive axis, which spoils xy and yz."""
     corner: NonNegativeFloat = 5e-3
     """The noise rises as 1/f below this frequency in Hz."""
-    scale: NonNegativeFloat = 1e-5
-    """What calibration leaves of the error of the scale factors."""
-    misalignment: NonNegativeFloat = 1e-5
-    """In rad."""
-    bias: NonNegativeFloat = 1e-9
-    """In m/s²."""
+    scale_sigma: NonNegativeFloat = 1e-5
+    """Of the scale factors, drawn once for each axis of each accelerometer."""
+    misalignment_sigma: NonNegativeFloat = 1e-5
+    """The same for their alignment, in rad."""
+    bias_sigma: NonNegativeFloat = 1e-9
+    """The same for their biases, in m/s²."""
     offset: tuple[float, float, float] = (0.01, 0.0, 0.0)
     """Of the instrument's centre from the centre of mass, in m."""
     drag: NonNegativeFloat = 2e-7
     """The common acceleration in m/s² once a revolution, with three overtones. It leaks in as peaks."""
-    star_tracker: NonNegativeFloat = 1e-5
+    star_tracker_sigma: NonNegativeFloat = 1e-5
     """White noise of the attitude about each axis, in rad."""
     seed: int = Field(0, ge=0)
     """Of all random errors."""
@@ -54,37 +54,37 @@ class GradiometerSettings(Settings):
 
 @dataclass(frozen=True)
 class Gradiometer:
-    """Its noise depends on the index of each sample alone, so a run can be made in any pieces."""
+    """Its noise depends on the number of each sample alone, so a run can be made in any pieces."""
 
     settings: GradiometerSettings
     step: float  # s
 
     def accelerations(
-        self, indices: Indices, tensor: Array, rate: Array, change: Array, drag: Array
+        self, numbers: Indices, tensor: Array, rate: Array, change: Array, drag: Array
     ) -> Array:
         """(N, 6, 3) in m/s², from the GRF tensor (N, 3, 3), and Ω, Ω̇ and the common acceleration (N, 3)."""
         settings, random = self.settings, np.random.default_rng([self.settings.seed, 0])
         scale, tilt, bias = random.standard_normal((3, 6, 3))
-        turned = quaternions.to_matrix(quaternions.from_rotation_vector(settings.misalignment * tilt))
+        turned = quaternions.to_matrix(quaternions.from_rotation_vector(settings.misalignment_sigma * tilt))
         places = settings.baseline / 2 * _ARMS + settings.offset
         field = _cross(rate) @ _cross(rate) + _cross(change) - tensor
         felt = rotate(turned, places @ field.swapaxes(1, 2) + drag[:, None])
-        return (1 + settings.scale * scale) * felt + settings.bias * bias + self._noise(indices)
+        return (1 + settings.scale_sigma * scale) * felt + settings.bias_sigma * bias + self._noise(numbers)
 
-    def star_tracker(self, indices: Indices, attitude: Array) -> Array:
+    def star_tracker(self, numbers: Indices, attitude: Array) -> Array:
         """The quaternions (N, 4) with their noise."""
-        error = self.settings.star_tracker * self._white(1, indices[0], indices[-1] + 1, 3)
-        return quaternions.multiply(attitude, quaternions.from_rotation_vector(error[indices - indices[0]]))
+        error = self.settings.star_tracker_sigma * self._white(1, numbers[0], numbers[-1] + 1, 3)
+        return quaternions.multiply(attitude, quaternions.from_rotation_vector(error[numbers - numbers[0]]))
 
-    def _noise(self, indices: Indices) -> Array:
-        settings, first = self.settings, indices[0] - round(8 * _NOISE_MEMORY / self.step)
-        noise = self._white(2, first, indices[-1] + 1, 18)
+    def _noise(self, numbers: Indices) -> Array:
+        settings, first = self.settings, numbers[0] - round(8 * _NOISE_MEMORY / self.step)
+        noise = self._white(2, first, numbers[-1] + 1, 18)
         if settings.corner * _NOISE_MEMORY * 2 * np.pi > 1:
             rates = np.array([2 * np.pi * settings.corner, 1 / _NOISE_MEMORY])
             taps = scipy.signal.bilinear([1, rates[0]], [1, rates[1]], 1 / self.step)
             noise = scipy.signal.lfilter(*taps, noise, axis=0)
         density = np.where(_IS_WEAK, settings.weak_noise, settings.noise)
-        return noise[indices - first].reshape(-1, 6, 3) * density / np.sqrt(2 * self.step)
+        return noise[numbers - first].reshape(-1, 6, 3) * density / np.sqrt(2 * self.step)
 
     def _white(self, stream: int, first: int, stop: int, width: int) -> Array:
         seeds = ([self.settings.seed, stream, block] for block in range(first // _BLOCK, stop // _BLOCK + 1))

@@ -3,13 +3,13 @@
 import zlib
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, Self
 
 import numpy as np
 import scipy.signal
-from pydantic import Field
+from pydantic import Field, model_validator
 
-from gravdist.arrays import Array, Indices, Mask
+from gravdist.arrays import Array, Indices, Mask, Times
 from gravdist.settings import Settings
 
 Spectrum = Callable[[Array], Array]
@@ -19,18 +19,23 @@ RANGE_NOISE: dict[str, Spectrum] = {
     "microwave": lambda f: 1e-6 * np.sqrt(1 + (1.8e-3 / f) ** 4),
     "laser": lambda f: 8e-8 * np.sqrt((1 + (3e-3 / f) ** 2) * (1 + (1e-2 / f) ** 2)),
 }
-"""In m/√Hz: GRACE's K-band system, and what GRACE-FO's laser had to meet."""
+"""In m/√Hz. Like the spectra below, these are plain models and not those of one mission."""
 
 ACCELEROMETER_NOISE: tuple[Spectrum, ...] = (
     lambda f: 1e-10 * np.sqrt(1 + 5e-3 / f),
     lambda f: 1e-9 * np.sqrt(1 + 0.1 / f),
     lambda f: 1e-10 * np.sqrt(1 + 5e-3 / f),
 )
-"""In m/s²/√Hz along x, y and z, like GRACE's."""
+"""In m/s²/√Hz along x, y and z."""
 
-STAR_CAMERA_NOISE: Spectrum = lambda f: 3e-5 * np.sqrt(1 + 1e-3 / f)  # noqa: E731  # rad/√Hz
+STAR_TRACKER_NOISE: Spectrum = lambda f: 3e-5 * np.sqrt(1 + 1e-3 / f)  # noqa: E731  # rad/√Hz
+
+CLOCK_ZERO = np.datetime64("1970-01-01", "ns")
+"""Simulated noise and motion count from here, so that they do not depend on where a run starts."""
 
 _TAPS = 4096  # of the filters, and samples in a block of random numbers
+_MEMORY = 5  # correlation times, after which a shock has under 1e-4 of its power left
+_RANGE_RATE_SIGMA = 2e-7
 
 Vector = tuple[float, float, float]
 
@@ -40,12 +45,12 @@ class InstrumentSettings(Settings):
 
     ranging: Literal["microwave", "laser", "white"] = "microwave"
     """The spectrum of the ranging noise. white is in the range rate, of size `range_rate_sigma`."""
-    range_rate_sigma: float = Field(2e-7, ge=0)
-    """In m/s, for white ranging noise."""
+    range_rate_sigma: float | None = Field(None, ge=0)
+    """In m/s, for white ranging noise. Left out: 2e-7."""
     orbit_sigma: float = Field(0.02, ge=0)
     """Of each coordinate, in m."""
-    orbit_correlation: float = Field(0.0, ge=0)
-    """The correlation time of the orbit's errors, in s."""
+    orbit_correlation_time: float = Field(0.0, ge=0, le=86_400)
+    """Of the orbit's errors, in s. 0 makes them white."""
     accelerometer_bias: Vector = (-1.1e-6, 2.8e-5, -5e-7)
     """In m/s², along x (ahead), y and z (down)."""
     accelerometer_scale: Vector = (0.96, 0.97, 0.95)
@@ -60,6 +65,20 @@ class InstrumentSettings(Settings):
     """The part of the ranging samples that are off by 10 to 1000 times the noise."""
     seed: int = Field(0, ge=0)
     """Another seed gives other noise."""
+
+    @model_validator(mode="after")
+    def _check_ranging(self) -> Self:
+        if self.range_rate_sigma is not None and self.ranging != "white":
+            raise ValueError(
+                f"range_rate_sigma has no effect on {self.ranging} ranging.\n"
+                'Add ranging = "white", or change all noise by noise_scale.'
+            )
+        return self
+
+
+def sample_numbers(times: Times, step: float) -> Indices:
+    """Consecutive for epochs `step` seconds apart, wherever on the clock they start."""
+    return np.asarray((times - CLOCK_ZERO) // np.timedelta64(round(step * 1e9), "ns"))
 
 
 @dataclass(frozen=True)
@@ -82,13 +101,12 @@ class NoiseSource:
 
     def correlated(self, numbers: Indices, seconds: float, stream: int) -> Array:
         """Of unit variance, with a correlation that falls to 1/e in `seconds`."""
-        kept = np.exp(-self.step / seconds) if seconds else 0.0
-
-        def spectrum(frequency: Array) -> Array:
-            turned = 1 - kept * np.exp(2j * np.pi * frequency * self.step)
-            return np.sqrt(2 * self.step * (1 - kept**2)) / np.abs(turned)
-
-        return self.coloured(numbers, spectrum, stream)
+        # The filters of `coloured` are too short to hold the variance of a long correlation.
+        reach = int(_MEMORY * seconds / self.step)
+        taps = np.exp(-np.arange(reach + 1) * self.step / max(seconds, 1e-9))
+        around = np.arange(numbers[0] - reach, numbers[-1] + 1)
+        white = self.coloured(around, lambda f: np.full(len(f), np.sqrt(2 * self.step)), stream)
+        return scipy.signal.fftconvolve(white, taps / np.linalg.norm(taps), "valid")[numbers - numbers[0]]
 
     def outside_gaps(self, numbers: Indices, per_day: float, longest: float) -> Mask:
         reach = int(np.ceil(longest / self.step))
@@ -116,7 +134,8 @@ class NoiseSource:
 
 def ranging_noise(source: NoiseSource, numbers: Indices, settings: InstrumentSettings) -> list[Array]:
     """Of the range, its rate and its acceleration: one process and its derivatives."""
-    white = settings.range_rate_sigma * np.sqrt(2 * source.step)
+    sigma = _RANGE_RATE_SIGMA if settings.range_rate_sigma is None else settings.range_rate_sigma
+    white = sigma * np.sqrt(2 * source.step)
     spectrum = RANGE_NOISE.get(settings.ranging, lambda f: white / (2 * np.pi * f))
     noises = [
         settings.noise_scale * source.coloured(numbers, spectrum, derivative=order) for order in range(3)

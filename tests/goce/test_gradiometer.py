@@ -12,7 +12,7 @@ from gravdist.workflows.simulate.job import simulate
 from tests import missions
 from tests.goce import files
 
-PERFECT = dict.fromkeys(("noise", "weak_noise", "scale", "misalignment", "bias", "star_tracker"), 0.0)
+PERFECT = {name: 0.0 for name in GradiometerSettings.model_fields if name.endswith(("noise", "sigma"))}
 MILLI_EOTVOS = 1e-12
 
 
@@ -66,7 +66,7 @@ def test_noise_is_flat_in_the_band_rises_below_and_spoils_xy_and_yz():
 
 
 def test_noise_does_not_depend_on_how_a_run_is_cut():
-    instrument, zeros = Gradiometer(GradiometerSettings(bias=0), 10.0), np.zeros((9000, 3))
+    instrument, zeros = Gradiometer(GradiometerSettings(bias_sigma=0), 10.0), np.zeros((9000, 3))
     whole, late = (
         instrument.accelerations(10**6 + np.arange(first, 9000), np.zeros((1, 3, 3)), *[zeros[first:]] * 3)
         for first in (0, 5000)
@@ -81,7 +81,7 @@ def test_recover_takes_the_files_that_simulate_writes_in_esas_layouts(tmp_path, 
         "run": {"start": "2009-11-02", "step": 30},
         "forces": {"gravity": tmp_path / "truth.gfc", "enabled": ["moon"]},
         "satellites": [{"name": "goce", "altitude": 255e3, "inclination": 96.7}],
-        "gradiometer": {"esa_files": True, "scale": 0, "misalignment": 0},
+        "gradiometer": {"esa_files": True, "scale_sigma": 0, "misalignment_sigma": 0},
     }
     simulate(mission, tmp_path, Cluster(client))
     orbit = f"{tmp_path}/esa/*SST_PSO_2*"

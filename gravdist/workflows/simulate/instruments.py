@@ -19,7 +19,6 @@ from gravdist.schema import series
 from gravdist.workflows.simulate.products import Product
 from gravdist.workflows.simulate.settings import SimulateConfig, ranging_name
 
-_ORIGIN = np.datetime64("1970-01-01", "ns")
 _POINTING, _POINTING_PERIODS = 1e-3, np.array([530.0, 310.0, 770.0])  # rad and s, about x, y and z
 
 
@@ -33,7 +32,7 @@ class Instrument(Product):
         return NoiseSource(self.name, self.settings.seed, self.step)
 
     def _numbers(self, times: Times) -> Indices:
-        return np.asarray((times - _ORIGIN) // np.timedelta64(round(self.step * 1e9), "ns"))
+        return instruments.sample_numbers(times, self.step)
 
     def _noise(self, times: Times, spectra: Sequence[instruments.Spectrum]) -> Array:
         columns = [self._source.coloured(self._numbers(times), s, stream) for stream, s in enumerate(spectra)]
@@ -48,7 +47,7 @@ class MeasuredOrbit(Instrument):
     ) -> xr.Dataset:
         settings, numbers = self.settings, self._numbers(times)
         errors = np.column_stack(
-            [self._source.correlated(numbers, settings.orbit_correlation, k) for k in range(3)]
+            [self._source.correlated(numbers, settings.orbit_correlation_time, k) for k in range(3)]
         )
         position = Epochs(times).to_itrs(*trajectories[0].states(times))[0]
         return series(
@@ -91,7 +90,7 @@ class MeasuredAttitude(Instrument):
     def sample(
         self, times: Times, trajectories: Sequence[Trajectory], motions: Sequence[Motion]
     ) -> xr.Dataset:
-        error = quaternions.from_rotation_vector(self._noise(times, [instruments.STAR_CAMERA_NOISE] * 3))
+        error = quaternions.from_rotation_vector(self._noise(times, [instruments.STAR_TRACKER_NOISE] * 3))
         return series(
             times, quaternion=quaternions.multiply(_attitude(times, *trajectories[0].states(times)), error)
         )
@@ -120,7 +119,8 @@ def instrument_products(config: SimulateConfig) -> list[Product]:
 def _attitude(times: Times, position: Array, velocity: Array) -> Array:
     """x ahead and z down, with the slow swaying of an attitude control."""
     axes = orbital_rotation(position, velocity) * np.array([1.0, -1.0, -1.0])[:, None]
-    sway = _POINTING * np.sin(2 * np.pi * seconds_since(times, _ORIGIN)[:, None] / _POINTING_PERIODS)
+    seconds = seconds_since(times, instruments.CLOCK_ZERO)
+    sway = _POINTING * np.sin(2 * np.pi * seconds[:, None] / _POINTING_PERIODS)
     return quaternions.multiply(
         quaternions.from_matrix(axes.swapaxes(1, 2)), quaternions.from_rotation_vector(sway)
     )

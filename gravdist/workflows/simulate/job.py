@@ -19,10 +19,11 @@ from gravdist.formats.stores import is_store, open_store
 from gravdist.report.simulation import simulation_page
 from gravdist.workflows.config import ConfigSource, load_config
 from gravdist.workflows.forces import Span
-from gravdist.workflows.goce.simulation import gradiometer_products, write_esa_files
 from gravdist.workflows.outputs import Output, open_output
 from gravdist.workflows.simulate.digest import digest
+from gravdist.workflows.simulate.esa_files import write_esa_files
 from gravdist.workflows.simulate.flights import Flight, Leg, fly, launch
+from gravdist.workflows.simulate.gradiometer import gradiometer_products
 from gravdist.workflows.simulate.instruments import instrument_products
 from gravdist.workflows.simulate.products import Product, products
 from gravdist.workflows.simulate.settings import Run, SimulateConfig
@@ -64,6 +65,7 @@ def simulate(config: ConfigSource, out: str | Path, cluster: Cluster) -> dict[st
     """
     settings = load_config(SimulateConfig, config)
     with open_output(out) as output:
+        cluster.check_access(output.work)
         start, flights = cluster.run(launch, settings)
         pieces = list(_pieces(start, settings.run))
         stores = [

@@ -4,17 +4,18 @@ import re
 from itertools import pairwise
 from typing import Literal, Self
 
-from pydantic import Field, PositiveFloat, field_validator, model_validator
+from pydantic import Field, NonNegativeFloat, PositiveFloat, field_validator, model_validator
 
 from gravdist.dynamics import IntegratorSettings, OrbitForceSettings, Spacecraft
 from gravdist.dynamics.forces.empirical import Term
 from gravdist.dynamics.settings import AccelerometerSettings
 from gravdist.errors import suggest
-from gravdist.observations.instruments import InstrumentSettings
+from gravdist.observations.gradiometer import GradiometerSettings
+from gravdist.observations.instruments import InstrumentSettings, Vector
 from gravdist.settings import Epoch, Files, Settings
-from gravdist.workflows.goce.settings import GradiometerSection
 
-Vector = tuple[float, float, float]
+GRADIOMETER = "gradiometer"
+"""The name of its store."""
 
 _ANGLES = ("eccentricity", "inclination", "ascending_node", "argument_of_perigee", "mean_anomaly")
 # The ways to start an orbit, each with the keys that may go with it.
@@ -98,6 +99,20 @@ class Satellite(Settings):
         return self
 
 
+class GradiometerSection(GradiometerSettings):
+    """A gradiometer on the first satellite, which flies with x along the track and z up. The run's step must
+    be 0.1 to 30 s."""
+
+    sway: NonNegativeFloat = 2.0
+    """Yaw once a revolution, in degrees. Roll and pitch sway a quarter as far."""
+    jitter: NonNegativeFloat = 0.01
+    """RMS of faster turns about each axis, from 0.5 to 10 mHz, in degrees."""
+    esa_files: bool = False
+    """Also write each day as EGG_NOM_2 and SST_PSO_2 in the folder esa."""
+    orbit_sigma: NonNegativeFloat = 0.02
+    """White noise of the kinematic orbit in those files, in m for each axis."""
+
+
 class SimulateConfig(Settings):
     """Orbits of one satellite, a pair or a formation."""
 
@@ -127,10 +142,19 @@ class SimulateConfig(Settings):
                     f"run.pairs: there is no satellite '{unknown[0]}'.\n{suggest(unknown[0], names)}"
                 )
         stores = [name.lower() for name in (*names, *map(ranging_name, self.pairs))]
+        stores += [GRADIOMETER] if self.gradiometer else []
         if twice := [name for name in stores if stores.count(name) > 1]:
             raise ValueError(f"two results would be named '{twice[0]}'.\nGive each satellite its own name.")
         if any(first == second for first, second in self.pairs):
             raise ValueError("run.pairs: a satellite is paired with itself.\nName two satellites.")
+        return self
+
+    @model_validator(mode="after")
+    def _check_step(self) -> Self:
+        if self.gradiometer and not 0.1 <= self.run.step <= 30:
+            raise ValueError(
+                f"a gradiometer cannot be read every {self.run.step:g} s.\nSet run.step to 0.1 to 30."
+            )
         return self
 
     @property
