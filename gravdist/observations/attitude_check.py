@@ -66,7 +66,7 @@ class Verdict:
     readings: list[Reading]
     current: Reading  # that of the settings
     supported: Reading | None
-    lacks_grf: bool  # the quaternions are those of the LNOF, and the gradients are not
+    lacks_grf: bool  # the quaternions are those of the LNOF, and the instrument is not in it
 
     @property
     def is_right(self) -> bool:
@@ -86,9 +86,7 @@ class Verdict:
         if self.supported is None:
             return "Check the time scale and the frame of the orbit, and the unit of the gradients."
         if self.lacks_grf:
-            return (
-                "The gradients are not in that frame: name `attitude` files of the GRF, such as EGG_NOM_1b."
-            )
+            return "That is not the gradiometer's: name `attitude` files of the GRF, such as EGG_NOM_1b."
         if self.is_right:
             return "That is how they are read."
         scalar, inverse = self.supported.scalar, self.supported.inverse

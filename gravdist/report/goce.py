@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 
 from gravdist.arrays import Array, Times
+from gravdist.observations.degree_two import NAMES
+from gravdist.observations.tensors import EOTVOS
 from gravdist.report.page import Page
 from gravdist.report.plots import COLOURS, lines
 from gravdist.schema import COMPONENTS
@@ -15,10 +17,10 @@ Summary = Mapping[str, Any]
 
 READING_TITLES = ("scalar", "direction", "off the track, °", "off the LNOF, °", "misfit, E")
 
-_MILLI_EOTVOS = 1e-12
+_MILLI_EOTVOS = 1e-3 * EOTVOS
 _ARCSECONDS = 3600.0
 # Column, label and factor of what is drawn about its mean.
-_COEFFICIENTS = [(name, f"{name.upper()}, 1e-10", 1e10) for name in ("c20", "c21", "s21", "c22", "s22")]
+_COEFFICIENTS = [(name, f"{name.upper()}, 1e-10", 1e10) for name in NAMES]
 _AXES = [
     ("longitude_a", "longitude of A, ″", _ARCSECONDS),
     ("longitude_b", "longitude of B, ″", _ARCSECONDS),
@@ -88,10 +90,8 @@ def daily_lead(summary: Summary) -> str:
 
 
 def daily_page(summary: Summary, table: pd.DataFrame) -> Page:
-    page, dates = (
-        Page("Daily coefficients of degree 2", daily_lead(summary)),
-        np.array(table["date"], "M8[ns]"),
-    )
+    page = Page("Daily coefficients of degree 2", daily_lead(summary))
+    dates = np.array(table["date"], "M8[ns]")
     page.facts(
         {key.replace("_", " "): summary[key] for key in ("reference", "reference_degree", "tide_system")}
     )

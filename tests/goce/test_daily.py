@@ -108,7 +108,9 @@ def test_tides_are_subtracted_once_whether_or_not_the_file_is_corrected(tmp_path
 
     def error(**options):
         summary = daily(
-            {"files": nom, "orbit": orbit, "max_degree": 8, **options}, str(tmp_path / "out"), Cluster(client)
+            {"files": nom, "orbit": orbit, "reference_degree": 8, **options},
+            str(tmp_path / "out"),
+            Cluster(client),
         )
         return np.abs([summary["mean"][name] for name in NAMES] - EGM96).max()
 

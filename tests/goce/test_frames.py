@@ -61,7 +61,7 @@ def test_sigmas_are_those_of_turned_noise(flight):
 
 
 def turned(tmp_path, client, **options):
-    summary = transform({"max_degree": 60, **options}, str(tmp_path / "out"), Cluster(client))
+    summary = transform({"reference_degree": 60, **options}, str(tmp_path / "out"), Cluster(client))
     return summary, xr.open_zarr(tmp_path / "out" / "gradients.zarr").load()
 
 

@@ -16,7 +16,9 @@ Gradients = Annotated[list[str], typer.Argument(metavar="FILES...", help="ESA's 
 Orbit = Annotated[list[str] | None, _option("FILE", "SST_PSO_2 or any orbit; quote a pattern.")]
 Attitude = Annotated[list[str] | None, _option("FILE", "Quaternions, in place of those in FILES.")]
 Reference = Annotated[str, typer.Option(metavar="FIELD", help="egm96, normal or a model file.")]
-MaxDegree = Annotated[int | None, _option("N", "Of the reference. Default: all of it, but at most 360.")]
+ReferenceDegree = Annotated[
+    int | None, _option("N", "Of the reference. Default: all of it, but at most 360.")
+]
 GoodFlags = Annotated[str, typer.Option(metavar="N,N", help="Level-2 values with other flags are left out.")]
 Tides = Annotated[
     str, typer.Option(metavar="STATE", help="In FILES the tides are: removed, present, or auto by product.")
@@ -54,7 +56,7 @@ def transform(
         float | None, _option("HZ", "Take lower frequencies from the reference.")
     ] = None,
     reference: Reference = "egm96",
-    max_degree: MaxDegree = None,
+    reference_degree: ReferenceDegree = None,
     good_flags: GoodFlags = "0,1,2",
     tides: Tides = "auto",
     quaternion_scalar: Scalar = None,
@@ -110,7 +112,7 @@ def daily(
     no_tides: Annotated[bool, typer.Option("--no-tides", help="Subtract the static field alone.")] = False,
     orbit: Orbit = None,
     attitude: Attitude = None,
-    max_degree: MaxDegree = None,
+    reference_degree: ReferenceDegree = None,
     good_flags: GoodFlags = "0,1,2",
     tides: Tides = "auto",
     quaternion_scalar: Scalar = None,

@@ -14,7 +14,8 @@ from gravdist.observations.attitude_check import Verdict, judge_attitude
 from gravdist.observations.tensors import EOTVOS
 from gravdist.report.goce import attitude_page
 from gravdist.workflows.config import load_config
-from gravdist.workflows.goce.days import Day, GoceJob, each_day, read_days
+from gravdist.workflows.goce.days import Day, each_day
+from gravdist.workflows.goce.settings import GoceJob
 from gravdist.workflows.outputs import open_output
 
 
@@ -24,15 +25,19 @@ def check_attitude(options: Mapping[str, Any], out: str | None, cluster: Cluster
     job.checked()
     with ExitStack() as stack:
         output = stack.enter_context(open_output(out or stack.enter_context(TemporaryDirectory())))
-        days = read_days(cluster, job.inputs(), output.work)
-        verdicts = each_day(cluster, _judge_day, days, job, description="Checking")
+        days, verdicts = each_day(cluster, _judge_day, job, work=output.work, description="Checking")
         judged = {day.date: verdict for day, verdict in zip(days, verdicts, strict=True) if verdict}
         if not judged:
             raise InputError(
                 f"{job.source} has too few epochs with both an orbit and an attitude.",
                 "Name the orbit files of the same days.",
             )
-        summary = _summary(judged) | {"warnings": cluster.warnings}
+        if skipped := [day.date for day in days if day.date not in judged]:
+            cluster.warn(
+                f"{len(skipped)} of {len(days)} days, first {skipped[0]}, are not checked: they have too few "
+                "epochs with both an orbit and an attitude."
+            )
+        summary = _summary(judged) | {"warnings": cluster.warnings, "settings": job.model_dump(mode="json")}
         output.finish(summary, attitude_page(summary))
     return summary
 

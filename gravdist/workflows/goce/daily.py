@@ -18,7 +18,8 @@ from gravdist.observations.gradient_files import frame_of
 from gravdist.report.goce import daily_page
 from gravdist.workflows.config import load_config
 from gravdist.workflows.forces import build_forces
-from gravdist.workflows.goce.days import Day, GoceJob, each_day, read_days
+from gravdist.workflows.goce.days import Day, each_day
+from gravdist.workflows.goce.settings import GoceJob
 from gravdist.workflows.outputs import open_output, to_json
 
 
@@ -31,8 +32,9 @@ def daily(options: Mapping[str, Any], out: str, cluster: Cluster) -> dict[str, A
     job = load_config(DailyJob, options)
     key = job.checked()
     with open_output(out) as output:
-        days = read_days(cluster, job.inputs(), output.work)
-        results = each_day(cluster, _solve_once, days, job, key, f"{output.work}/days", description="Solving")
+        days, results = each_day(
+            cluster, _solve_once, job, key, f"{output.work}/days", work=output.work, description="Solving"
+        )
         refused = {row["date"]: row["refused"] for row in results if "refused" in row}
         if not (solved := [row for row in results if "refused" not in row]):
             cause = f"No day has a solution. {results[0]['date']}: {results[0]['refused']}"

@@ -25,7 +25,8 @@ from gravdist.report.goce import transform_page
 from gravdist.schema import COMPONENTS, series, to_components
 from gravdist.settings import Files
 from gravdist.workflows.config import load_config
-from gravdist.workflows.goce.days import Day, GoceJob, each_day, read_days
+from gravdist.workflows.goce.days import Day, each_day
+from gravdist.workflows.goce.settings import GoceJob
 from gravdist.workflows.outputs import open_output
 
 _WEAK = [k for k, name in enumerate(COMPONENTS) if name not in ACCURATE]
@@ -59,8 +60,10 @@ def transform(options: Mapping[str, Any], out: str, cluster: Cluster) -> dict[st
     job = load_config(TransformJob, options)
     key = job.checked()
     with open_output(out) as output:
-        days, folder = read_days(cluster, job.inputs(), output.work), f"{output.work}/turned"
-        rows = each_day(cluster, _transform_day, days, job, key, folder, description="Transforming")
+        folder = f"{output.work}/turned"
+        days, rows = each_day(
+            cluster, _transform_day, job, key, folder, work=output.work, description="Transforming"
+        )
         summary = _summary(job, rows, cluster)
         store.remove(output.path("summary.json"))
         names = [_name(day, key) for day in days]
@@ -85,14 +88,16 @@ def _turned(day: Day, job: TransformJob) -> xr.Dataset:
     data, field = day.load(), job.field(day.batch.span)
     given, source = data["gradients"], frame_of(data["gradients"])
     job.check_complete(data, needs_attitude=job.frame == "GRF")
-    if source == "GRF":
-        require_right_attitude(job, data, field)
     samples = job.samples(data, given, job.points)
+    if "GRF" in (source, job.frame):
+        require_right_attitude(job, data, field)
+        samples = samples.select(np.isfinite(samples["quaternion"][:, 0]))
     if "rotation" in data:
         spin = quaternion_at(data["rotation"], samples.time, points=2)
         samples = samples.select(known := np.isfinite(spin[:, 0]))
-    if not len(samples):
-        return xr.Dataset(attrs={"checks": {"epochs": len(given), "written": 0}})
+    lacking = sorted(set(ACCURATE if job.replace_weak else COMPONENTS) - set(held_components(given)))
+    if lacking or not len(samples):
+        return xr.Dataset(attrs={"checks": {"epochs": len(given), "written": 0, "lacking": lacking}})
     earth = to_matrix(spin[known]).swapaxes(1, 2) if "rotation" in data else Epochs(samples.time).rotation
     axes = frame_axes(source, samples, earth)
     samples = _mended(samples, axes, field, job)
@@ -106,19 +111,10 @@ def _turned(day: Day, job: TransformJob) -> xr.Dataset:
 
 def _mended(samples: Series, axes: Array, field: GravityField, job: TransformJob) -> Series:
     """With the model in place of what the instrument measures badly, before a rotation spreads it."""
-    lacking = set(ACCURATE if job.replace_weak else COMPONENTS) - set(held_components(samples))
-    if lacking and len(samples) > 1000:
-        raise InputError(
-            f"{job.source} holds no {', '.join(sorted(lacking))}, and only a whole tensor can be turned.",
-            "Give all six components. --replace-weak takes xy and yz from the reference.",
-        )
     if not (job.replace_weak or job.replace_below):
         return samples
-    field = (
-        field
-        if field.tide_system == "unknown" or not job.replace_below
-        else field.in_tide_system("tide_free")
-    )
+    if job.replace_below and field.tide_system != "unknown":
+        field = field.in_tide_system("tide_free")
     model = to_components(rotate_tensor(axes, field.gradients(samples["position"])))
     values, residual = dict(samples.values), samples["gradients"] - model
     if job.replace_below:
@@ -194,6 +190,11 @@ def _summary(job: TransformJob, rows: list[dict[str, Any]], cluster: Cluster) ->
     epochs, written, compared = (
         sum(row.get(key, 0) for row in rows) for key in ("epochs", "written", "compared")
     )
+    if not written and (lacking := rows[0].get("lacking")):
+        raise InputError(
+            f"{job.source} holds no {', '.join(lacking)}, and only a whole tensor can be turned.",
+            "Give all six components. --replace-weak takes xy and yz from the reference.",
+        )
     if not written:
         raise InputError(
             f"No epoch of {job.source} has all its components, a position and an attitude.",
@@ -217,7 +218,9 @@ def _summary(job: TransformJob, rows: list[dict[str, Any]], cluster: Cluster) ->
         differences = dict(zip(COMPONENTS, rms("difference_rms", "compared"), strict=True))
         summary |= {"compared": compared, "difference_rms": differences}
     elif job.compare:
-        cluster.warn("The gradients to compare with have no epoch in common with these.")
+        cluster.warn(
+            "Nothing is compared: the other gradients have all six components at none of the epochs."
+        )
     return summary | {"days": rows, "warnings": cluster.warnings, "settings": job.model_dump(mode="json")}
 
 
