@@ -9,12 +9,13 @@ from pydantic import AfterValidator, Field, PositiveFloat, model_validator
 
 from gravdist.dynamics.settings import IntegratorSettings, Spacecraft
 from gravdist.errors import suggest
+from gravdist.observations.gradients import Component
 from gravdist.planning import ranges
 from gravdist.planning.orbit import RADIUS, CircularOrbit
 from gravdist.planning.ranges import Altitude, Days, Inclination, within
 from gravdist.settings import Epoch, FieldName, Settings
 
-_START = datetime(2019, 9, 3)
+START = datetime(2019, 9, 3)
 _CLEAR_AIR = 100e3  # m: the lowest that a line of sight may pass
 _CLOSEST = 100.0  # m, between two satellites
 
@@ -86,24 +87,24 @@ class CoverageStudy(Settings):
     """In m."""
     inclinations: ranges.InclinationByOrbit = (89.0, 75.0)
     """In degrees."""
-    ascending_nodes: ranges.LongitudeByOrbit = (0.0,)
+    node_longitudes: ranges.LongitudeByOrbit = (0.0,)
     """The longitude in degrees at which a pair crosses the equator northwards at the start."""
-    degree: Annotated[int, within(2, 2700)] = 250
-    """The degree to resolve."""
+    max_degree: Annotated[int, within(2, 2700)] = 250
+    """The highest degree to resolve."""
     days: Annotated[float, within(1, 730, " days")] = 30.0
     """The span for which the gap is reported."""
 
     @model_validator(mode="after")
     def _check_counts(self) -> Self:
-        if len({len(self.altitudes), len(self.inclinations), len(self.ascending_nodes)} - {1}) > 1:
+        if len({len(self.altitudes), len(self.inclinations), len(self.node_longitudes)} - {1}) > 1:
             raise ValueError(
                 f"there are {len(self.altitudes)} altitudes, {len(self.inclinations)} inclinations and "
-                f"{len(self.ascending_nodes)} ascending nodes.\nGive one value of each, or one for each pair."
+                f"{len(self.node_longitudes)} node longitudes.\nGive one value of each, or one for each pair."
             )
         return self
 
     def orbits(self) -> list[CircularOrbit]:
-        columns = np.broadcast_arrays(self.altitudes, self.inclinations, self.ascending_nodes)
+        columns = np.broadcast_arrays(self.altitudes, self.inclinations, self.node_longitudes)
         return [CircularOrbit.of(*map(float, values)) for values in zip(*columns, strict=True)]
 
 
@@ -118,7 +119,7 @@ class DecayStudy(Settings):
     """In degrees."""
     days: Annotated[float, within(1, 20_000, " days")] = 60.0
     """How long to follow the orbits."""
-    start: Epoch = _START
+    start: Epoch = START
     """Sets the season and the local time of the node, whose right ascension is 0."""
     spacecraft: Spacecraft = Spacecraft(mass=700, area=0.72, drag_coefficient=2.0)
     """Default: 700 kg, 0.72 m² and C_D = 2."""
@@ -135,7 +136,7 @@ class TriangleStudy(Settings):
     """Its right ascension in degrees."""
     days: Days = 10.0
     """The length of the run."""
-    start: Epoch = _START
+    start: Epoch = START
     """The whole run must lie where the Earth's orientation is known."""
     trim: bool = False
     """Adjust the starting speeds so that the three mean periods agree. Without it they drift apart."""
@@ -185,9 +186,7 @@ class Pair(Member):
 class Gradiometer(Member):
     """Measures every 5 s, with x along the track, y across it and z up."""
 
-    components: tuple[Literal["xx", "yy", "zz", "xy", "xz", "yz"], ...] = Field(
-        default=("xx", "yy", "zz", "xz"), min_length=1
-    )
+    components: tuple[Component, ...] = Field(default=("xx", "yy", "zz", "xz"), min_length=1)
     """Those that are used."""
     spectrum: Spectrum = ((1e-4, 5e-10), (5e-3, 1e-11))
     """The noise of each: rows [Hz, 1/s²/√Hz], joined by power laws and level beyond the ends.

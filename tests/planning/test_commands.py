@@ -14,7 +14,7 @@ from gravdist.workflows.plan.job import STUDIES, plan
 
 SMALL = {
     "sensitivity": "--degrees 20,40 --altitudes 400e3 --inclinations 89,45 --seconds 10",
-    "coverage": "--degree 60 --altitudes 420e3,380e3 --days 10",
+    "coverage": "--max-degree 60 --altitudes 420e3,380e3 --days 10",
     "decay": "--altitudes 400e3,160e3 --solar-fluxes 150 --days 5 --mass 350",
     "gradiometer": "--degrees 30 --altitudes 400e3,300e3",
     "errors": "--max-degree 10",

@@ -26,7 +26,7 @@ Gravity = Annotated[str | None, typer.Option(metavar="FIELD", help="egm96 or a f
 Mass = Annotated[float | None, typer.Option(help="Of the spacecraft, in kg.")]
 Area = Annotated[float | None, typer.Option(help="Its cross-section, in m².")]
 
-_LISTS = {"altitudes", "inclinations", "ascending_nodes", "degrees", "separations", "seconds", "solar_fluxes"}
+_LISTS = {"altitudes", "inclinations", "node_longitudes", "degrees", "separations", "seconds", "solar_fluxes"}
 _OF_SPACECRAFT = {"mass", "area"}
 
 
@@ -51,11 +51,11 @@ def sensitivity(
 def coverage(
     out: Out,
     config: Config = None,
-    degree: Annotated[int | None, typer.Option(help="The degree to resolve.")] = None,
+    max_degree: Annotated[int | None, typer.Option(help="The highest degree to resolve.")] = None,
     days: Days = None,
     altitudes: Altitudes = None,
     inclinations: Inclinations = None,
-    ascending_nodes: Annotated[str | None, _list("Longitudes in degrees.")] = None,
+    node_longitudes: Annotated[str | None, _list("Of the ascending nodes at the start, in degrees.")] = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
 ) -> None:

@@ -18,7 +18,7 @@ _STEADY = 500.0  # m: a better altitude must stay good this far up and down
 
 
 def study(settings: CoverageStudy, sweep: Sweep) -> Findings:
-    orbits, degree = settings.orbits(), settings.degree
+    orbits, degree = settings.orbits(), settings.max_degree
     named = {f"{k}: {orbit.label}": orbit for k, orbit in enumerate(orbits, 1)}
     scans = dict(zip(named, sweep.run(_scan, orbits, degree, description="Altitudes nearby"), strict=True))
     groups = {name: [orbit] for name, orbit in named.items()} | ({"all": orbits} if len(orbits) > 1 else {})
@@ -59,14 +59,14 @@ def _scan(orbit: CircularOrbit, degree: int) -> xr.Dataset:
 
 
 def _row(name: str, orbits: list[CircularOrbit], settings: CoverageStudy) -> Row:
-    repeat = None if orbits[1:] else coverage.nearest_repeat(orbits[0], settings.degree)
+    repeat = None if orbits[1:] else coverage.nearest_repeat(orbits[0], settings.max_degree)
     return {
         "pair": name,
         "revolutions a day": np.nan if orbits[1:] else coverage.revolutions_per_day(orbits[0]),
         "polar gap [°]": min(abs(90 - np.degrees(orbit.inclination)) for orbit in orbits),
         "widest gap [km]": coverage.widest_gap(orbits, settings.days) / 1e3,
         "typical gap [km]": coverage.typical_gap(orbits, settings.days) / 1e3,
-        "days needed": coverage.days_needed(orbits, settings.degree),
+        "days needed": coverage.days_needed(orbits, settings.max_degree),
         "nearest repeat": f"{repeat.revolutions}/{repeat.days}" if repeat else None,
         "its altitude [km]": repeat.altitude / 1e3 if repeat else np.nan,
     }

@@ -21,7 +21,7 @@ from gravdist.workflows.forces import build_forces
 from gravdist.workflows.plan.budget import FIELD, GROUPS, acceleration_rms
 from gravdist.workflows.plan.sweep import Sweep
 
-_AP = 15.0
+_AP = ForceSettings().geomagnetic_index
 _DEGREE, _TIDE_DEGREE = 60, 20  # higher ones change no share by a per cent
 _STEP = 30.0
 
@@ -82,10 +82,8 @@ def _shares(case: tuple[CircularOrbit, float], settings: DecayStudy, sweep: Swee
     changes = {
         group: (whole["radius"] - day["radius"]).values for group, day in zip(GROUPS, partial, strict=True)
     }
-    revolution, total = (
-        round(2 * np.pi / case[0].phase_rate / _STEP),
-        sum(np.abs(c).max() for c in changes.values()),
-    )
+    revolution = round(2 * np.pi / case[0].phase_rate / _STEP)
+    total = sum(np.abs(change).max() for change in changes.values())
     rows = [
         {
             "force": group,

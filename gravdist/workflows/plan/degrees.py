@@ -9,6 +9,7 @@ from gravdist.cluster.store import fingerprint
 from gravdist.errors import InputError
 from gravdist.formats import load_model
 from gravdist.harmonics import GravityField
+from gravdist.planning.settings import START
 
 _CURVE_POINTS = 20
 
@@ -34,7 +35,8 @@ def signal_of(gravity: str, degrees: Sequence[int]) -> Signal:
                 f"Degree {degree} is out of range for {gravity}.",
                 f"Use 2 to {model.max_degree}, or name a larger model as `gravity`.",
             )
-    field = model.to_degree(max(degrees)).at(None)
+    # Changes in time are far too small to alter a degree's signal, so any epoch will do.
+    field = model.to_degree(max(degrees)).at(START)
     has_signal = field.degree_amplitudes() > 0
     if empty := [degree for degree in degrees if not has_signal[degree]]:
         raise InputError(f"Degree {empty[0]} of {gravity} is zero.", "Choose other degrees or another model.")

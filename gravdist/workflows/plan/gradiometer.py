@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from gravdist.arrays import rotate_tensor
+from gravdist.observations.tensors import EOTVOS
 from gravdist.planning.findings import Findings, Plot, Row, Table
 from gravdist.planning.orbit import DAY, CircularOrbit
 from gravdist.planning.settings import GradiometerStudy
@@ -16,7 +17,7 @@ from gravdist.workflows.plan.sweep import Sweep
 
 Results = dict[CircularOrbit, xr.Dataset]
 
-_EOTVOS, _MILLI = 1e-9, 1e-12  # 1/s²
+_MILLI = 1e-3 * EOTVOS
 _ZZ = COMPONENTS.index("zz")
 _SAMPLES = 2000  # along one revolution
 
@@ -84,7 +85,7 @@ def _sizes(results: Results) -> list[Row]:
             "altitude [km]": orbit.altitude / 1e3,
             "statistic": statistic.__name__,
             **{
-                f"{name} [E]": statistic(values) / _EOTVOS
+                f"{name} [E]": statistic(values) / EOTVOS
                 for name, values in zip(COMPONENTS, result["tensor"].values.T, strict=True)
             },
         }
@@ -101,7 +102,7 @@ def _plots(results: Results, settings: GradiometerStudy) -> list[Plot]:
         for n, (o, data) in product(sorted(settings.degrees), results.items())
         if o == orbit or n == settings.degrees[0]
     }
-    change = (first["tensor"] - first["tensor"].mean("seconds")) / _EOTVOS
+    change = (first["tensor"] - first["tensor"].mean("seconds")) / EOTVOS
     along = {name: (first["seconds"] / 60, change[:, k]) for k, name in enumerate(COMPONENTS)}
     return [
         Plot("The sensitivity needed: the RMS of zz by degree.", "degree", "zz, mE", vertical, log_y=True),

@@ -68,7 +68,7 @@ def _merged(values: Mapping[str, Any], flags: Mapping[str, Any]) -> dict[str, An
 def _csv(table: Table) -> str:
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(table.rows[0])
+    writer.writerow(map(_cell, table.rows[0]))
     writer.writerows([_cell(value) for value in row.values()] for row in table.rows)
     return text.getvalue()
 
