@@ -100,6 +100,23 @@ def test_the_model_replaces_weak_components_and_long_wavelengths(tmp_path, clien
     assert data.tides_removed.all()
 
 
+def test_lnof_gradients_turn_into_the_grf_where_there_is_a_rightly_read_attitude(tmp_path, client, flight):
+    quaternion = samples_of(flight)["quaternion"][:300]
+    quaternion[100:110] = np.nan
+    values = {"gradients": flight.lnof[:300], "position": flight.position[:300], "quaternion": quaternion}
+    data = series(missions.epochs(flight.seconds[:300]), frame="LNOF", **values)
+    options = {"files": missions.stored(data, tmp_path / "lnof.csv"), "frame": "GRF"}
+    with pytest.warns(gravdist.GravdistWarning, match="10 epochs lack"):
+        _, result = turned(tmp_path, client, **options)
+    expected = np.delete(flight.grf[:300], np.s_[100:110], axis=0)
+    assert np.abs(result.gradients.values - expected).max() < 1e-3 * MILLI_EOTVOS
+    with pytest.raises(gravdist.InputError, match="quaternion_inverse = false"):
+        turned(tmp_path, client, **options, quaternion_inverse=True)
+    data.gradients.values[:, 3] = np.nan
+    with pytest.raises(gravdist.InputError, match="holds no xy"):
+        turned(tmp_path, client, files=missions.stored(data, tmp_path / "five.csv"))
+
+
 def planted(flight, scalar, inverse, frame):
     quaternions = files.esa_quaternion(flight.to_grf if frame == "GRF" else flight.to_lnof)
     quaternions = np.roll(quaternions * INVERSE if inverse else quaternions, scalar == "first", axis=1)

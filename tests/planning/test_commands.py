@@ -4,12 +4,13 @@ import tomllib
 
 import pytest
 
-from gravdist import GravdistWarning
+from gravdist import GravdistWarning, load_field
 from gravdist.cluster import Cluster
 from gravdist.planning import coverage
 from gravdist.planning.orbit import CircularOrbit
 from gravdist.workflows.config import load_config
 from gravdist.workflows.init import template
+from gravdist.workflows.plan.degrees import signal_of
 from gravdist.workflows.plan.job import STUDIES, plan
 
 SMALL = {
@@ -115,7 +116,15 @@ def test_errors_warn_of_thin_coverage_and_keep_names_as_text(client, tmp_path):
     with pytest.warns(GravdistWarning, match="too hopeful"):
         plan("errors", tmp_path, Cluster(client), config)
     assert (tmp_path / "errors.csv").read_text("utf-8").splitlines()[1].startswith("'=<b>,")
+    assert (tmp_path / "degrees.csv").read_text("utf-8").startswith("degree,'=<b> [mm]\n")
     assert "=<b>" not in (tmp_path / "report.html").read_text("utf-8")
+
+
+def test_a_model_with_several_validity_intervals_gives_its_signal(real_data):
+    field = signal_of(str(real_data / "fields" / "EIGEN-6S4-v2-truncated"), [3]).field
+    assert field.degree_amplitudes()[3] == pytest.approx(
+        load_field("egm96", 3).degree_amplitudes()[3], rel=1e-3
+    )
 
 
 def test_errors_warn_of_arcs_that_divide_the_revolution(client, tmp_path):

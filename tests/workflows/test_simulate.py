@@ -12,11 +12,13 @@ from gravdist.cluster import Cluster
 from gravdist.dynamics import propagate
 from gravdist.errors import InputError
 from gravdist.formats import to_frame, write
+from gravdist.observations.instruments import NoiseSource
 from gravdist.schema import series
 from gravdist.workflows.config import load_config
 from gravdist.workflows.init import template
 from gravdist.workflows.simulate import job as workflow
 from gravdist.workflows.simulate.flights import launch
+from gravdist.workflows.simulate.gradiometer import gradiometer_products
 from gravdist.workflows.simulate.settings import SimulateConfig
 
 LEADER = {"name": "a", "position": [6828136.3, 0.0, 0.0], "velocity": [0.0, 133.3, 7639.3]}
@@ -121,6 +123,55 @@ def test_start_from_an_orbit_file(tmp_path, suffix, allowed):
 def test_bad_starts(satellites, message):
     with pytest.raises(InputError, match=message):
         launch(load_config(SimulateConfig, PAIR | {"satellites": satellites}))
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"instruments": {"range_rate_sigma": 2e-7}}, "no effect on microwave ranging"),
+        ({"gradiometer": {}, "run": {"step": 60}}, "cannot be read every 60 s"),
+        ({"gradiometer": {}, "satellites": [LEADER | {"name": "Gradiometer"}]}, "its own name"),
+    ],
+)
+def test_bad_instruments(changes, message):
+    with pytest.raises(InputError, match=message):
+        load_config(SimulateConfig, PAIR | changes)
+
+
+def test_workers_that_cannot_see_the_output_are_refused(client):
+    with pytest.raises(InputError, match="cannot see"):
+        workflow.simulate(PAIR, "memory://only-here", Cluster(client))
+
+
+def test_orbit_errors_keep_their_size_under_a_long_correlation():
+    source, numbers = NoiseSource("a", 0, 1.0), np.arange(1_000_000)
+    errors = source.correlated(numbers, 1500.0, 0)
+    assert errors.std() == pytest.approx(1, abs=0.1)
+    assert np.corrcoef(errors[:-1500], errors[1500:])[0, 1] == pytest.approx(np.exp(-1), abs=0.1)
+    np.testing.assert_allclose(source.correlated(numbers[9000:9100], 1500.0, 0), errors[9000:9100], atol=1e-9)
+
+
+def gradiometer_on(satellite, start):
+    changes = {"run": {"start": start, "step": 10}, "satellites": [satellite], "gradiometer": {"sway": 0}}
+    config = load_config(SimulateConfig, PAIR | changes)
+    start, (flight,) = launch(config)
+    times, motion = start + np.arange(0, 3000, 10).astype("timedelta64[s]"), flight.motion((start, start))
+    return gradiometer_products(config)[0].sample(
+        times, [propagate(motion, start, *flight.state, times)], [motion]
+    )
+
+
+def test_gradiometer_noise_is_white_when_the_run_starts_half_a_step_off_the_clock():
+    data = gradiometer_on(LEADER, "2019-09-03T00:00:05")
+    # Second differences of white noise have six times its variance; with each value repeated, twice.
+    readings = data["readings"].values
+    bends = np.diff(readings[:, 0, 1] - readings[:, 3, 1], 2)
+    assert bends.std() == pytest.approx(np.sqrt(6 * 2 / (2 * 10)) * 1e-9, rel=0.2)
+
+
+def test_a_gradiometer_needs_an_inclined_orbit():
+    with pytest.raises(InputError, match="along the equator"):
+        gradiometer_on({"name": "a", "altitude": 300e3, "inclination": 0}, "2019-09-03")
 
 
 def test_template_is_valid():
