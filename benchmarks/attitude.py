@@ -4,11 +4,6 @@ Both start from raw rates and share the field model, which is timed on its own. 
 number of sine terms and a start 1° from the truth; ours finds both.
 """
 
-import sys
-import time
-import timeit
-from pathlib import Path
-
 import numpy as np
 from scipy.integrate import cumulative_trapezoid, solve_ivp
 from scipy.optimize import least_squares
@@ -16,12 +11,11 @@ from scipy.spatial.transform import Rotation
 from threadpoolctl import threadpool_limits
 
 import gravdist
+from benchmarks.harness import best_time
 from gravdist.attitude.first_guess import fit_magnetometer
 from gravdist.attitude.fitting import Magnetometer
 from gravdist.attitude.kinematics import Kinematics
 from gravdist.attitude.smoothing import smooth_rates
-
-sys.path.insert(0, str(Path(__file__).parents[1]))
 from tests.attitude.flights import flight
 
 RECORD = flight(90)
@@ -59,15 +53,12 @@ def plain(model, terms):
     return motion(least_squares(residual, np.zeros(9), ftol=1e-6).x)
 
 
-def best_of(call, repeat):
-    return min(timeit.repeat(call, number=1, repeat=repeat, timer=time.perf_counter))
-
-
 def main():
     model, terms = RECORD.track.field(READINGS.seconds), smooth_rates(RATES).terms
     apart = np.degrees((ours(model).inv() * plain(model, terms)).magnitude().max())
-    field = best_of(lambda: RECORD.track.field(READINGS.seconds), 3)
-    fast, slow = best_of(lambda: ours(model), 7), best_of(lambda: plain(model, terms), 2)
+    field, _ = best_time(lambda: RECORD.track.field(READINGS.seconds))
+    fast, _ = best_time(lambda: ours(model), 7)
+    slow, _ = best_time(lambda: plain(model, terms), 2)
     print(f"gravdist {gravdist.__version__}, {len(READINGS)} readings, {terms} sine terms")
     print(f"ours {fast:.3f} s, plain {slow:.2f} s, ratio {slow / fast:.0f}, attitudes {apart:.0e}° apart")
     print(f"field model {field:.3f} s; ratio with it on both sides {(slow + field) / (fast + field):.0f}")

@@ -3,17 +3,15 @@
 Target: a month of a pair needs no more memory than three days.
 """
 
-import subprocess
 import sys
 import tempfile
 import time
-from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
-import psutil
 from threadpoolctl import threadpool_limits
 
+from benchmarks.harness import run_gravdist
 from gravdist.arrays import norm
 from gravdist.dynamics import Elements, OrbitForceSettings, Spacecraft, propagate
 from gravdist.dynamics.elements import semi_major_axis
@@ -80,24 +78,8 @@ def peak_memory(days):
         config.write_text(
             text.replace("max_degree = 120", "max_degree = 20\nenabled = ['sun', 'moon', 'drag']")
         )
-        command = [
-            sys.executable,
-            "-m",
-            "gravdist",
-            "simulate",
-            config,
-            "--out",
-            f"{folder}/out",
-            "--workers",
-            "1",
-        ]
-        process, peak = psutil.Popen(command, stdout=subprocess.DEVNULL), 0
-        while process.poll() is None:
-            with suppress(psutil.Error):
-                peak = max(peak, sum(each.memory_info().rss for each in (process, *process.children(True))))
-            time.sleep(0.05)
-        assert process.returncode == 0
-    return peak / 2**20
+        run = run_gravdist("simulate", config, "--out", folder, "--workers", 1, log=Path(folder, "log"))
+    return 1024 * run.gibibytes
 
 
 def memory():
