@@ -15,7 +15,7 @@ from gravdist.attitude.precision import covariance, field_model_variance, inlier
 from gravdist.attitude.samples import Samples
 from gravdist.attitude.track import Track
 from gravdist.earth.quaternions import to_matrix
-from gravdist.errors import UnderdeterminedError
+from gravdist.errors import InputError, UnderdeterminedError
 from gravdist.settings import Settings
 
 Vector = tuple[float, float, float]
@@ -24,6 +24,7 @@ _SHIFTS = np.arange(-30.0, 30.1, 1.0)  # s, searched before the iteration
 _MIN_SAMPLES = 30
 _MAX_SIGMA = 0.05  # of the scale, the mounting in rad, and the bias as a share of `FIELD_UNIT`
 _MAX_DISTORTION_SIGMA = 0.02
+_MAX_RESIDUAL = 0.1 * FIELD_UNIT  # RMS
 _LONGER = "Give a longer record, in which the field turns in the sensor's axes: an orbit or more."
 
 
@@ -34,7 +35,7 @@ class Calibration(Settings):
     """The rotation vector, in rad, of the matrix that turns body coordinates into the sensor's."""
     bias: Vector = (0.0, 0.0, 0.0)
     """In T and the sensor's axes."""
-    scale: float = Field(default=1.0, ge=0)
+    scale: float = Field(default=1.0, gt=0)
     """The reading per unit of field."""
     time_shift: float = 0.0
     """Seconds to add to the time stamps."""
@@ -69,9 +70,8 @@ def calibrate_with_attitude(
     """Mounting, bias, scale and time shift, from `readings` in T and reference quaternions."""
     body = Samples(attitude.seconds, rotate_back(to_matrix(attitude.values), track.field(attitude.seconds)))
     body = body[np.isfinite(body.values[:, 0])]
-    shift = min(_SHIFTS, key=lambda shift: _procrustes(readings, body, shift, max_gap)[1])
-    start, _ = _procrustes(readings, body, shift, max_gap)
-    covered = [np.isfinite(body.at(readings.seconds + shift + side, max_gap)[:, 0]) for side in (-3, 0, 3)]
+    start = _first_guess(readings, body, max_gap)
+    covered = [np.isfinite(body.at(readings.seconds + start[7] + side, max_gap)[:, 0]) for side in (-3, 0, 3)]
     readings = readings[np.all(covered, axis=0)]
 
     def unpack(x: Array) -> Calibration:
@@ -85,7 +85,7 @@ def calibrate_with_attitude(
         return np.nan_to_num(readings.values - trial.bias - field @ trial.matrix.T)
 
     x, sigma, misfit, used, factor = _adjust(residual, start, readings)
-    _require_determined(sigma[:7], readings)
+    _require_sound(sigma[:7], x[6], misfit[used], readings)
     sigmas = {"mounting": sigma[:3], "bias": sigma[3:6] * FIELD_UNIT, "scale": sigma[6]}
     return _result(
         unpack(x), sigmas | {"time_shift": sigma[7]}, Samples(readings.seconds, misfit), used, factor
@@ -109,24 +109,40 @@ def calibrate_from_strength(readings: Samples, track: Track) -> CalibrationFit:
     centres = (np.zeros(3), sphere_centre(readings.values, strength))
     starts = [np.append(c / FIELD_UNIT, np.median(norm(readings.values - c) / strength)) for c in centres]
     simple = _adjust(residual, min(starts, key=lambda x: np.median(np.abs(residual(x)))), readings)
-    _require_determined(simple[1], readings)
     full = _adjust(residual, np.pad(simple[0], (0, 5)), readings)
     shown = full[1].max() < _MAX_DISTORTION_SIGMA and (np.abs(full[0]) > 3 * full[1])[4:].any()
     x, sigma, misfit, used, factor = full if shown else simple
-    sigmas = {"bias": sigma[:3] * FIELD_UNIT, "scale": sigma[3]} | (
-        {"distortion": sigma[4:]} if shown else {}
-    )
+    _require_sound(sigma[:4], x[3], misfit[used], readings)
+    sigmas = {"bias": sigma[:3] * FIELD_UNIT, "scale": sigma[3]}
+    if shown:
+        sigmas["distortion"] = sigma[4:]
     return _result(unpack(x), sigmas, Samples(readings.seconds, misfit), used, factor)
 
 
-def _procrustes(readings: Samples, body: Samples, shift: float, max_gap: float) -> tuple[Array, float]:
-    """The other parameters in closed form for one time shift, and their misfit, on a thinned record."""
+def _first_guess(readings: Samples, body: Samples, max_gap: float) -> Array:
+    """The parameters at the best of `_SHIFTS`, from a thinned record. `body` is the field in body axes."""
     readings = readings[:: max(1, len(readings) // 2000)]
-    field = body.at(readings.seconds + shift, max_gap)
+    fields = {shift: body.at(readings.seconds + shift, max_gap) for shift in _SHIFTS}
+
+    def best(measured: Array) -> tuple[Array, float]:
+        return min((_procrustes(measured, fields[shift], shift) for shift in fields), key=lambda fit: fit[1])
+
+    start, misfit = best(readings.values)
+    # Where the field keeps near one plane of the body, a half turn would pass for the mirror image.
+    if best(-readings.values)[1] < misfit / 2:
+        raise InputError(
+            "The magnetometer's axes are left-handed: its readings fit the mirror image of the field.",
+            "Look for a column with the wrong sign, or for two that are swapped.",
+        )
+    return start
+
+
+def _procrustes(measured: Array, field: Array, shift: float) -> tuple[Array, float]:
+    """The other parameters in closed form for the `field` at one time shift, and their misfit."""
     known = np.isfinite(field[:, 0])
     if known.sum() < _MIN_SAMPLES:
         return np.zeros(8), np.inf
-    field, measured = field[known], readings.values[known]
+    field, measured = field[known], measured[known]
     source, target = field - field.mean(axis=0), measured - measured.mean(axis=0)
     rotation = best_rotation(target, source)
     scale = np.sum(target * (source @ rotation.T)) / np.sum(source**2)
@@ -174,8 +190,16 @@ def _require_samples(readings: Samples) -> None:
         )
 
 
-def _require_determined(sigma: Array, readings: Samples) -> None:
-    if not sigma.max() < _MAX_SIGMA:
+def _require_sound(sigma: Array, scale: float, residual: Array, readings: Samples) -> None:
+    is_determined = sigma.max() < _MAX_SIGMA
+    if not rms(residual) < _MAX_RESIDUAL * (scale if is_determined else max(scale, 1.0)):
+        raise InputError(
+            f"No calibration fits the magnetometer: the best leaves {rms(residual) * 1e9:.0f} nT RMS, "
+            f"at a scale of {scale:.2g}.",
+            "Check the time scale, that the orbit is this satellite's, and that any quaternions have their "
+            "scalar first and turn body coordinates into the GCRS.",
+        )
+    if not is_determined:
         minutes = len(readings) * readings.step / 60
         raise UnderdeterminedError(
             f"{minutes:.1f} minutes of readings do not determine the calibration: "

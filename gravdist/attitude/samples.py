@@ -10,6 +10,7 @@ from gravdist.interpolation import interpolate
 
 _SPIKE = 10.0  # times the usual change from one sample to the next
 _SPIKE_WINDOW = 5  # finds up to two bad samples in a row, and leaves steps and ramps alone
+_FLICKER = 0.01  # the share of samples from which a change of the last digit is no accident
 
 
 @dataclass(frozen=True)
@@ -63,8 +64,16 @@ def split_after(breaks: Mask) -> list[slice]:
     return list(map(slice, edges[:-1], edges[1:]))
 
 
+def nodes_around(seconds: Array, step: float, points: int) -> Array:
+    """The multiples of `step` that polynomials through an even number of `points` need at `seconds`."""
+    return step * np.unique(np.unique(seconds // step)[:, None] + np.arange(1, points + 1) - points // 2)
+
+
 def _spikes(values: Array) -> Mask:
     change = np.abs(np.diff(values, append=values[-2]))
     usual = np.maximum(median_filter(change, 21, mode="mirror"), np.percentile(change, 75))
+    # A coarse sensor mostly repeats its reading, and the flicker of its last digit carries the true mean.
+    if (change > 0).sum() > max(_FLICKER * len(change), 2 * _SPIKE_WINDOW):
+        usual = np.maximum(usual, change[change > 0].min())
     offset = np.abs(values - median_filter(values, _SPIKE_WINDOW, mode="mirror"))
     return offset > _SPIKE * usual + 1e-9 * np.abs(values).max()

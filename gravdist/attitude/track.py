@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from gravdist.arrays import Array, rotate, rotate_back
-from gravdist.attitude.samples import Samples
+from gravdist.attitude.samples import Samples, nodes_around
 from gravdist.earth.epochs import Epochs
 from gravdist.earth.frames import orbital_rotation
 from gravdist.earth.magnetic import magnetic_field
 from gravdist.earth.quaternions import to_matrix
 from gravdist.earth.time import add_seconds
 
-MAX_ORBIT_GAP = 120.0  # s
+_MAX_ORBIT_GAP = 120.0  # s
 _FIELD_STEP = 10.0  # s: cubic interpolation of the field then errs by under 0.1 nT in low orbits
 
 
@@ -28,11 +28,11 @@ class Track:
 
     def state(self, seconds: Array) -> Array:
         """(N, 6) at rising `seconds`; NaN where there is no orbit."""
-        return self.states.at(seconds, MAX_ORBIT_GAP, points=6)
+        return self.states.at(seconds, _MAX_ORBIT_GAP, points=6)
 
     def field(self, seconds: Array) -> Array:
         """The IGRF (N, 3) in T and GCRS axes at rising `seconds`; NaN where there is no orbit."""
-        nodes = np.unique(np.unique(seconds // _FIELD_STEP)[:, None] + np.arange(-1, 3)) * _FIELD_STEP
+        nodes = nodes_around(seconds, _FIELD_STEP, 4)
         position = self.state(nodes)[:, :3]
         known = np.isfinite(position[:, 0])
         if not known.any():

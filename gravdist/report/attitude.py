@@ -9,6 +9,7 @@ from bokeh.plotting import figure
 from scipy.spatial.transform import Rotation
 
 from gravdist.arrays import Array, Times
+from gravdist.attitude.segments import UNDETERMINED
 from gravdist.earth.time import add_seconds, format_epoch
 from gravdist.report.page import Page
 from gravdist.report.plots import lines
@@ -28,7 +29,7 @@ _CALIBRATION_UNITS = {
 
 def fit_lead(summary: Summary) -> str:
     unit, factor = _residual_unit(summary)
-    kept = sum(segment["status"] != "undetermined" for segment in summary["segments"])
+    kept = sum(segment["status"] != UNDETERMINED for segment in summary["segments"])
     lead = (
         f"{kept} of {len(summary['segments'])} segments fitted to the {summary['fitted_to']}, "
         f"with residuals of {summary['residual_rms'] * factor:.4g}{unit} RMS."
@@ -110,7 +111,7 @@ def _krylov_angles(page: Page, times: Times, angles: Array) -> None:
     caption = "Krylov angles against the orbital frame: axis 2 up, axis 3 against the angular momentum."
     page.figure(_curves(times, np.degrees(angles), "angle, °", _ANGLES, dots=True), caption)
     known = np.isfinite(angles[:, 1])
-    if np.median(np.abs(angles[known, 1])) > np.radians(70):
+    if known.any() and np.median(np.abs(angles[known, 1])) > np.radians(70):
         relabelled = Rotation.from_euler("YXZ", angles[known]) * Rotation.from_euler("X", -np.pi / 2)
         plot = _curves(times[known], relabelled.as_euler("YXZ", degrees=True), "angle, °", _ANGLES, dots=True)
         page.figure(plot, "Near 90° of roll, yaw and pitch merge. These are the angles of the axes x, −z, y.")
@@ -122,11 +123,9 @@ def _segments(page: Page, summary: Summary) -> None:
     header = ("", "GPS time", "status", "smoother", "terms", "outliers", f"residual,{unit}", "sigma, °")
     rows = [
         (
-            *(
-                segment["segment"],
-                segment["span"],
-                ": ".join(filter(None, [segment["status"], segment["reason"]])),
-            ),
+            segment["segment"],
+            segment["span"],
+            ": ".join(filter(None, [segment["status"], segment["reason"]])),
             *(segment.get(key) for key in ("smoother", "terms", "outliers")),
             segment.get("residual_rms", np.nan) * factor,
             segment.get("attitude_sigma", np.nan) * _DEGREES,

@@ -5,12 +5,16 @@ import pytest
 import xarray as xr
 
 from gravdist.arrays import norm
-from gravdist.earth.quaternions import difference
-from gravdist.earth.time import add_seconds
+from gravdist.cluster import Cluster
+from gravdist.cluster.ingest import ingest, load_pieces
+from gravdist.earth.quaternions import difference, from_matrix
+from gravdist.earth.time import add_seconds, seconds_since
 from gravdist.errors import InputError
 from gravdist.formats import read, to_frame, write
+from gravdist.observations.series import Series, Span
+from gravdist.observations.surface import attitude_at, surface_inputs
 from gravdist.workflows.attitude.inputs import Inputs, _body_rates
-from gravdist.workflows.attitude.simulation import simulate_sensors
+from gravdist.workflows.attitude.simulation import MotionSettings, _motion, simulate_sensors
 from gravdist.workflows.init import template
 
 
@@ -56,7 +60,9 @@ def test_the_template_is_simulated_calibrated_and_fitted(command, fit, tmp_path)
     assert len(summary["segments"][0]["eigenvalues"]) == 9
 
 
-def test_untidy_tables_give_one_attitude_in_every_format(fit, simulated, tmp_path):
+def test_untidy_tables_give_one_attitude_in_every_format_and_recover_reads_it(
+    fit, simulated, client, tmp_path
+):
     random = np.random.default_rng(0)
     sensors = (read(simulated / f"{name}.zarr") for name in ("rates", "magnetometer"))
     rates, field = (data.isel(time=random.random(data.sizes["time"]) > 0.2) for data in sensors)
@@ -64,12 +70,16 @@ def test_untidy_tables_give_one_attitude_in_every_format(fit, simulated, tmp_pat
     field["magnetic_field"][[100, 900], 0] = [np.nan, 1e-3]
     write(rates, tmp_path / "rates.csv")
     write(field, tmp_path / "magnetometer.csv")
+    text = (tmp_path / "magnetometer.csv").read_text().partition("time,")[2]
+    (tmp_path / "magnetometer.csv").write_text("time," + text.replace("\n", ",0\n").replace("bz,0", "bz,<i>"))
     write(to_frame(read(simulated / "orbit.zarr"), "ITRS")[["position"]], tmp_path / "orbit.sp3")
     status, printed = fit(
         rates=tmp_path / "rates.csv", magnetometer=tmp_path / "magnetometer.csv", orbit=tmp_path / "orbit.sp3"
     )
     assert status == 0
     assert "1 spikes among the rates" in printed
+    assert any("<i>" in warning for warning in summary_in(tmp_path / "fit")["warnings"])
+    assert "&lt;i&gt;" in (tmp_path / "fit" / "report.html").read_text("utf-8")
     stored = xr.open_zarr(tmp_path / "fit" / "attitude.zarr")
     truth = read(simulated / "truth.zarr")["quaternion"].sel(time=stored["time"]).values
     assert np.degrees(norm(difference(stored["quaternion"].values, truth))).max() < 0.3
@@ -78,19 +88,31 @@ def test_untidy_tables_give_one_attitude_in_every_format(fit, simulated, tmp_pat
         other = read(tmp_path / "fit" / f"attitude.{suffix}", "attitude")
         xr.testing.assert_allclose(other["quaternion"], stored["quaternion"], atol=1e-14)
 
+    wanted = surface_inputs(None, (str(tmp_path / "fit" / "attitude.zarr"),))["attitude"]
+    [pieces] = ingest(Cluster(client), [wanted], str(tmp_path / "inputs"))
+    every = read(simulated / "truth.zarr").isel(time=slice(10, -10))
+    span = Span(*every["time"].values[[0, -1]])
+    axes = attitude_at(Series.of(load_pieces(pieces)), span, seconds_since(every["time"].values, span.start))
+    assert np.degrees(norm(difference(from_matrix(axes), every["quaternion"].values))).max() < 0.3
+
+
+def test_a_simulation_starts_where_its_orbit_does(simulated):
+    track, truth = _motion(MotionSettings(orbit=simulated / "orbit.zarr", minutes=1), Inputs(print))
+    assert (track.origin, len(truth)) == (np.datetime64("2019-09-02T23:59:00"), 61)
+
 
 def test_running_again_resumes_and_new_settings_do_not(fit, simulated, tmp_path):
     def checkpoints():
         return {path: path.stat().st_mtime_ns for path in tmp_path.glob("fit/work/segments/*/complete.json")}
 
     files = {"magnetometer": None, "orbit": None, "reference": simulated / "truth.zarr"}
-    assert fit("--segment", 45, **files)[0] == 0
+    assert fit("--segment-minutes", 45, **files)[0] == 0
     first, summary = checkpoints(), summary_in(tmp_path / "fit")
     assert summary["fitted_to"] == "quaternions"
     assert np.degrees(summary["reference_error"]["max"]) < 0.02
-    assert fit("--segment", 45, **files)[0] == 0
+    assert fit("--segment-minutes", 45, **files)[0] == 0
     assert (len(first), checkpoints(), summary_in(tmp_path / "fit")) == (2, first, summary)
-    assert fit("--segment", 45, "--smoother", "spline", **files)[0] == 0
+    assert fit("--segment-minutes", 45, "--smoother", "spline", **files)[0] == 0
     assert not checkpoints().keys() & first.keys()
 
 

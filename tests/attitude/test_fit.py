@@ -8,7 +8,8 @@ from gravdist.attitude.calibration import Calibration, calibrate_from_strength, 
 from gravdist.attitude.precision import rms, slow_variance
 from gravdist.attitude.samples import Samples
 from gravdist.attitude.segments import cut, fit_segment, join, seam_jumps
-from gravdist.errors import UnderdeterminedError
+from gravdist.earth.quaternions import conjugate
+from gravdist.errors import InputError, UnderdeterminedError
 from tests.attitude.flights import BIASED, PLANTED, error_degrees, flight
 
 
@@ -113,6 +114,17 @@ def test_strength_alone_gives_bias_scale_and_distortion():
     assert fit.sigmas["distortion"].max() < 0.01
     assert rms(fit.residual.values) < 330e-9
     assert norm(np.subtract(fit.values.bias, sensor.bias)) < 200e-9
+
+
+def test_left_handed_axes_and_inverse_quaternions_give_no_calibration():
+    record = flight(60, spin=0.2)
+    readings, reference = record.magnetometer[::10], record.reference[::5]
+    mirrored = Samples(readings.seconds, readings.values * [1, -1, 1])
+    with pytest.raises(InputError, match="left-handed"):
+        calibrate_with_attitude(mirrored, record.track, reference, 10)
+    inverse = Samples(reference.seconds, conjugate(reference.values))
+    with pytest.raises(InputError, match="No calibration fits"):
+        calibrate_with_attitude(readings, record.track, inverse, 10)
 
 
 def test_two_minutes_calibrate_nothing():

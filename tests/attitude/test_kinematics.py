@@ -66,6 +66,12 @@ def test_spikes_are_found_and_steps_are_not():
     assert np.flatnonzero(Samples(np.arange(500.0), values).spikes(60)).tolist() == [0, 40, 41, 400]
 
 
+def test_the_flicker_of_a_coarse_sensor_is_no_spike():
+    values = np.round(np.random.default_rng(0).normal(0.2, 0.2, size=(2000, 3)))
+    values[700, 1] = 30
+    assert np.flatnonzero(Samples(np.arange(2000.0), values).spikes(60)).tolist() == [700]
+
+
 def test_krylov_angles_follow_the_published_matrix():
     t = np.arange(0.0, 200, 10)
     track = simulation.circular_track(ORIGIN, t, 400e3, 0.0)  # at t = 0: up is x, along is y, momentum is z

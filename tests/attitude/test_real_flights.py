@@ -9,7 +9,8 @@ from gravdist.attitude.calibration import calibrate_with_attitude
 from gravdist.attitude.precision import rms
 from gravdist.attitude.segments import cut, fit_segment
 from gravdist.cluster.client import Cluster
-from gravdist.workflows.attitude.job import calibrate_magnetometer, fit_attitude
+from gravdist.workflows.attitude.calibrate import calibrate_magnetometer
+from gravdist.workflows.attitude.fit import fit_attitude
 from tests.attitude.flights import BIASED, PLANTED, error_degrees
 from tests.attitude.iss import STEADY, TURN, with_magnetometer
 

@@ -30,7 +30,7 @@ def fit(
     gyro_axis: Annotated[
         list[str] | None, typer.Option(metavar="N=X,Y,Z", help="For IMU1B: gyro N's direction in body axes.")
     ] = None,
-    segment: Annotated[float, typer.Option(metavar="MINUTES", help="The longest segment.")] = 90.0,
+    segment_minutes: Annotated[float, typer.Option(metavar="N", help="The longest segment.")] = 90.0,
     max_gap: Annotated[
         float, typer.Option(metavar="SECONDS", help="Split at longer gaps in the rates.")
     ] = 60.0,
@@ -43,7 +43,7 @@ def fit(
     """Fit the motion that the rates give to a magnetometer or to quaternions."""
     from gravdist.cluster.client import Cluster
     from gravdist.report.attitude import fit_lead
-    from gravdist.workflows.attitude.job import fit_attitude
+    from gravdist.workflows.attitude.fit import fit_attitude
 
     files = {
         "rates": rates,
@@ -51,7 +51,12 @@ def fit(
         "orbit": orbit or [],
         "reference": reference or [],
     }
-    options = {"calibration": calibration, "segment": segment, "max_gap": max_gap, "smoother": smoother}
+    options = {
+        "calibration": calibration,
+        "segment_minutes": segment_minutes,
+        "max_gap": max_gap,
+        "smoother": smoother,
+    }
     axes = {number: axis.split(",") for number, _, axis in (text.partition("=") for text in gyro_axis or ())}
     with Cluster(workers=workers, scheduler=scheduler) as cluster:
         summary = fit_attitude(files | options | {"gyro_axes": axes}, out, cluster)
@@ -69,7 +74,7 @@ def calibrate(
 ) -> None:
     """Find a magnetometer's mounting, biases, scale and time shift against the IGRF."""
     from gravdist.report.attitude import calibration_lead, calibration_rows
-    from gravdist.workflows.attitude.job import calibrate_magnetometer
+    from gravdist.workflows.attitude.calibrate import calibrate_magnetometer
 
     summary = calibrate_magnetometer(
         {"magnetometer": magnetometer, "orbit": orbit, "reference": reference or []}, out

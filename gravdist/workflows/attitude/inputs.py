@@ -1,21 +1,20 @@
 """Read the sensors and the orbit for attitude work, and say what had to be left out."""
 
-import json
-from collections.abc import Callable, Mapping
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 
-import fsspec
 import numpy as np
 import xarray as xr
-from pydantic import ValidationError
 
 from gravdist.arrays import Array, norm, unit
-from gravdist.attitude.calibration import Calibration, Vector
-from gravdist.attitude.samples import Samples
+from gravdist.attitude.calibration import Vector
+from gravdist.attitude.samples import Samples, nodes_around
 from gravdist.attitude.track import Track
 from gravdist.earth.quaternions import continuous
 from gravdist.earth.time import add_seconds, format_epoch, seconds_since
-from gravdist.errors import InputError
+from gravdist.errors import GravdistWarning, InputError
 from gravdist.formats import read, to_frame
 from gravdist.formats.tle import is_elements, propagate
 from gravdist.interpolation import interpolate
@@ -31,7 +30,7 @@ _MAX_FIELD = 1e-2  # T: a hundred times the Earth's, and far below any reading i
 
 @dataclass
 class Inputs:
-    """Everything is counted in seconds from `origin`, the first epoch of the first sensor that is read."""
+    """Everything is counted in seconds from `origin`: unless given, the first epoch that is read."""
 
     warn: Callable[[str], None]
     origin: np.datetime64 = np.datetime64("NaT", "ns")  # noqa: RUF009
@@ -40,7 +39,9 @@ class Inputs:
         """The "rates", "magnetometer" or "attitude" in `files`, without missing values and spikes."""
         name = ", ".join(files)
         # A member that the user picked out of an archive may hold rates or gyro angles.
-        data = read(files, "gyro angles" if gyro_axes else None if kind == "rates" and "#" in name else kind)
+        wanted = "gyro angles" if gyro_axes else None if kind == "rates" and "#" in name else kind
+        with self._passing_on_warnings():
+            data = read(files, wanted)
         if gyro_axes or (kind == "rates" and "gyro_angle" in data):
             data = _body_rates(data, name, gyro_axes)
         samples = self._samples(data, name, _VARIABLES[kind])
@@ -53,10 +54,12 @@ class Inputs:
 
     def track(self, files: tuple[str, ...], seconds: Array) -> Track:
         """The orbit in `files`, or that of their TLEs, which is wanted at `seconds`."""
-        name, data = ", ".join(files), read(files, "orbit")
-        if is_elements(data):
-            nodes = np.unique(np.unique(seconds // _TLE_STEP)[:, None] + np.arange(-5, 7)) * _TLE_STEP
-            data = propagate(data, add_seconds(self.origin, nodes))
+        with self._passing_on_warnings():
+            name, data = ", ".join(files), read(files, "orbit")
+            if np.isnat(self.origin) and "time" in data.dims:
+                self.origin = data["time"].values[0]
+            if is_elements(data):
+                data = propagate(data, add_seconds(self.origin, nodes_around(seconds, _TLE_STEP, 12)))
         whole = self._samples(data, name, "position")
         near = whole.between(seconds[0] - 60, seconds[-1] + 60, margin=8)
         data = to_frame(data.isel(time=np.isin(self._seconds(data), near.seconds)), "GCRS")
@@ -77,6 +80,18 @@ class Inputs:
 
     def span(self, seconds: Array) -> str:
         return " to ".join(map(format_epoch, add_seconds(self.origin, seconds[[0, -1]])))
+
+    @contextmanager
+    def _passing_on_warnings(self) -> Iterator[None]:
+        """So that those of the readers reach the summary and the report, and not only the terminal."""
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", GravdistWarning)
+            yield
+        for each in caught:
+            if issubclass(each.category, GravdistWarning):
+                self.warn(str(each.message))
+            else:
+                warnings.warn_explicit(each.message, each.category, each.filename, each.lineno)
 
     def _seconds(self, data: xr.Dataset) -> Array:
         return seconds_since(data["time"].values, self.origin)
@@ -104,23 +119,6 @@ class Inputs:
         if not good.all():
             self.warn(f"{name}: {(~good).sum()} quaternions whose length is not 1 are left out.")
         return Samples(samples.seconds[good], continuous(samples.values[good] / length[good, None]))
-
-
-def read_calibration(location: str) -> Calibration:
-    remedy = "Name the calibration.json that `gravdist attitude calibrate` writes."
-    try:
-        with fsspec.open(location, "rb", expand=False) as file:
-            calibration = Calibration.model_validate(json.loads(file.read(2**20))["calibration"])
-    except (FileNotFoundError, IsADirectoryError):
-        raise InputError(f"There is no file {location}.", remedy) from None
-    except ValidationError as error:
-        fault = error.errors()[0]
-        raise InputError(f"{location}: {' '.join(map(str, fault['loc']))}: {fault['msg']}", remedy) from None
-    except (ValueError, KeyError, TypeError, RecursionError):
-        raise InputError(f"{location} holds no calibration.", remedy) from None
-    if not np.linalg.det(calibration.matrix) > 0:
-        raise InputError(f"{location}: the scale and distortion cannot be inverted.", remedy)
-    return calibration
 
 
 def _body_rates(data: xr.Dataset, name: str, axes: GyroAxes | None) -> xr.Dataset:

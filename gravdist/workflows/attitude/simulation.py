@@ -1,6 +1,5 @@
 """Simulate gyros and a magnetometer, on a made-up motion or on a given one."""
 
-from datetime import datetime
 from pathlib import Path
 from typing import Any, Self
 
@@ -12,7 +11,7 @@ from gravdist.attitude.calibration import Calibration, Vector
 from gravdist.attitude.samples import Samples
 from gravdist.attitude.track import Track
 from gravdist.cluster.client import Cluster
-from gravdist.earth.time import add_seconds
+from gravdist.earth.time import add_seconds, as_epoch
 from gravdist.errors import InputError
 from gravdist.formats import write
 from gravdist.report.attitude import simulation_page
@@ -21,18 +20,21 @@ from gravdist.settings import Epoch, Files, Settings
 from gravdist.workflows.attitude.inputs import Inputs
 from gravdist.workflows.config import ConfigSource, load_config
 from gravdist.workflows.outputs import open_output
+from gravdist.workflows.simulate.flights import DEFAULT_START
 
 _MAX_SAMPLES = 5_000_000
 _MIN_RUN = 6  # attitudes that a quintic spline needs
 
 
 class MotionSettings(Settings):
+    """The true orbit and attitude."""
+
     orbit: Files = ()
     """Any orbit file, or TLEs. Default: a circle 420 km up, inclined by 51.6°."""
     attitude: Files = ()
     """The true attitude, whose epochs the sensors take. Default: the motion set below."""
-    start: Epoch = datetime(2019, 9, 3)
-    """In GPS time."""
+    start: Epoch | None = None
+    """In GPS time. Left out: the first epoch of `orbit`, or else 2019-09-03."""
     minutes: float = Field(default=180.0, ge=1)
     """The length of the record."""
     step: float = Field(default=1.0, gt=0, le=10)
@@ -52,16 +54,20 @@ class MotionSettings(Settings):
 
 
 class GyroSettings(Settings):
+    """Three gyros along the body axes."""
+
     bias: Vector = (3e-6, -2e-6, 1e-6)
     """In rad/s."""
-    noise: float = Field(default=1e-6, ge=0)
-    """White, in rad/s."""
+    sigma: float = Field(default=1e-6, ge=0)
+    """White noise, in rad/s."""
 
 
 class MagnetometerSettings(Calibration):
-    noise: float = Field(default=300e-9, ge=0)
-    """White, in T."""
-    correlated_noise: float = Field(default=0.0, ge=0)
+    """The reading stamped t is scale · (I + distortion) · mounting · field(t + time_shift) + bias + noise."""
+
+    sigma: float = Field(default=300e-9, ge=0)
+    """White noise, in T."""
+    correlated_sigma: float = Field(default=0.0, ge=0)
     """A Gauss-Markov process, in T."""
     correlation_time: float = Field(default=600.0, ge=1)
     """Of that process, in s."""
@@ -87,14 +93,19 @@ def simulate_sensors(config: ConfigSource, out: str | Path) -> dict[str, Any]:
         log.warn(f"{short} attitudes in runs of fewer than {_MIN_RUN} get no sensor readings.")
     seconds = np.concatenate([run.seconds for run in runs])
     noise = simulation.field_noise(
-        seconds, sensor.noise, sensor.correlated_noise, sensor.correlation_time, random
+        seconds, sensor.sigma, sensor.correlated_sigma, sensor.correlation_time, random
     )
     noises = np.split(noise, np.cumsum([len(run) for run in runs[:-1]], dtype=int))
-    rates = [simulation.simulate_rates(run, np.array(gyro.bias), gyro.noise, random) for run in runs]
+    rates = [simulation.simulate_rates(run, np.array(gyro.bias), gyro.sigma, random) for run in runs]
     readings = [
         simulation.simulate_magnetometer(run.seconds, run, track, sensor, part)
         for run, part in zip(runs, noises, strict=True)
     ]
+    if not any(readings):
+        raise InputError(
+            f"A time shift of {sensor.time_shift:g} s leaves no magnetometer reading within the motion.",
+            "Give time_shift in seconds, or simulate more minutes.",
+        )
     states = track.states.values
     times = add_seconds(track.origin, track.states.seconds)
     datasets = {"orbit": series(times, frame="GCRS", position=states[:, :3], velocity=states[:, 3:])}
@@ -116,8 +127,8 @@ def simulate_sensors(config: ConfigSource, out: str | Path) -> dict[str, Any]:
 
 def _motion(motion: MotionSettings, inputs: Inputs) -> tuple[Track, Samples]:
     truth = inputs.sensor(motion.attitude, "attitude") if motion.attitude else None
-    if truth is None:
-        inputs.origin = np.datetime64(motion.start, "ns")
+    if truth is None and (motion.start or not motion.orbit):
+        inputs.origin = as_epoch(motion.start or DEFAULT_START)
     seconds = truth.seconds if truth else np.arange(int(motion.minutes * 60 / motion.step) + 1) * motion.step
     if motion.orbit:
         track = inputs.track(motion.orbit, seconds)

@@ -1,4 +1,4 @@
-"""Reconstruct the attitude from rates and a magnetometer or quaternions, and calibrate the magnetometer."""
+"""`gravdist attitude fit`: the attitude from rates, and a magnetometer or quaternions."""
 
 from copy import deepcopy
 from pathlib import Path
@@ -9,25 +9,25 @@ import xarray as xr
 from pydantic import Field, model_validator
 
 from gravdist.arrays import norm
-from gravdist.attitude.calibration import Vector, calibrate_from_strength, calibrate_with_attitude
+from gravdist.attitude.calibration import Vector
 from gravdist.attitude.diagnosis import likely_causes
 from gravdist.attitude.precision import rms
 from gravdist.attitude.segments import FITTED, UNDETERMINED, Segment, cut, fit_segment, join, seam_jumps
 from gravdist.attitude.smoothing import Smoother
 from gravdist.cluster.client import Cluster
-from gravdist.cluster.store import cached, children, fingerprint, remove, write_text
+from gravdist.cluster.store import cached, children, fingerprint, remove
 from gravdist.earth.quaternions import continuous
 from gravdist.earth.time import add_seconds
 from gravdist.errors import UnderdeterminedError
 from gravdist.formats import write
-from gravdist.report.attitude import calibration_page, fit_page
-from gravdist.schema import FORMAT_VERSION, series
+from gravdist.report.attitude import fit_page
+from gravdist.schema import series
 from gravdist.settings import File, Files, Settings
-from gravdist.workflows.attitude.inputs import Inputs, read_calibration
+from gravdist.workflows.attitude.calibrate import read_calibration
+from gravdist.workflows.attitude.inputs import Inputs
 from gravdist.workflows.config import ConfigSource, load_config
-from gravdist.workflows.outputs import Output, open_output, to_json
+from gravdist.workflows.outputs import Output, open_output
 
-_REFERENCE_GAP = 10.0  # s, over which a reference attitude is interpolated for a calibration
 _MAX_WARNINGS = 10  # about single segments; the summary and the report list them all
 
 
@@ -44,8 +44,8 @@ class FitSettings(Settings):
     """Quaternions to compare with. Without a magnetometer the motion is fitted to them."""
     calibration: File | None = None
     """The calibration.json to apply to the magnetometer."""
-    segment: float = Field(default=90.0, ge=0.1)
-    """The longest segment, in minutes."""
+    segment_minutes: float = Field(default=90.0, ge=0.1)
+    """The longest segment."""
     max_gap: float = Field(default=60.0, gt=0)
     """Seconds without rates beyond which the record is split."""
     smoother: Smoother = "auto"
@@ -62,26 +62,18 @@ class FitSettings(Settings):
         return self
 
 
-class CalibrationSettings(Settings):
-    magnetometer: Files
-    """Magnetometer readings."""
-    orbit: Files
-    """Any orbit file, or TLEs."""
-    reference: Files = ()
-    """The known attitude. Without it the field strength alone is used."""
-
-
 def fit_attitude(config: ConfigSource, out: str | Path, cluster: Cluster) -> dict[str, Any]:
     """Write attitude.zarr, .csv and .aem to `out`, and give the summary, which is in SI units."""
     settings, inputs = load_config(FitSettings, config), Inputs(cluster.warn)
     record = _read_record(settings, inputs)
-    segments = cut(record, settings.segment * 60, settings.max_gap)
+    segments = cut(record, settings.segment_minutes * 60, settings.max_gap)
     with open_output(out) as output:
         results = _fit_segments(segments, settings.smoother, output, cluster)
         figures = [_describe(number, result, inputs) for number, result in enumerate(results, 1)]
         _report_failures(figures, cluster)
         joined = join(results)
         attitude = _attitude(joined, record, inputs)
+        remove(output.path("summary.json"))
         write(attitude, output.path("attitude.zarr"))
         write(attitude[["quaternion", "angular_rate"]], output.path("attitude.csv"))
         write(attitude, output.path("attitude.aem"))
@@ -98,38 +90,6 @@ def fit_attitude(config: ConfigSource, out: str | Path, cluster: Cluster) -> dic
             "settings": settings.model_dump(),
         }
         output.finish(summary, fit_page(summary, attitude, joined, inputs.origin))
-    return summary
-
-
-def calibrate_magnetometer(config: ConfigSource, out: str | Path) -> dict[str, Any]:
-    """Write calibration.json to `out`, and give the summary, which is in SI units."""
-    settings, log = load_config(CalibrationSettings, config), Cluster()
-    inputs = Inputs(log.warn)
-    readings = inputs.sensor(settings.magnetometer, "magnetometer")
-    track = inputs.track(settings.orbit, readings.seconds)
-    if settings.reference:
-        reference = inputs.sensor(settings.reference, "attitude")
-        fit = calibrate_with_attitude(readings, track, reference, _REFERENCE_GAP)
-    else:
-        fit = calibrate_from_strength(readings, track)
-    if uncovered := len(readings) - len(fit.residual) - fit.outliers:
-        log.warn(f"{uncovered} magnetometer samples lack an orbit or a reference attitude and are left out.")
-    result = {"calibration": fit.values.model_dump(), "sigma": fit.sigmas}
-    summary = result | {
-        "method": "reference attitude" if settings.reference else "field strength",
-        "residual_rms": rms(fit.residual.values),
-        "observations": len(fit.residual),
-        "outliers": fit.outliers,
-        "correlation_factor": fit.correlation_factor,
-        "warnings": log.warnings,
-        "settings": settings.model_dump(),
-    }
-    with open_output(out) as output:
-        write_text(
-            output.path("calibration.json"), to_json(result | {"gravdist_format": FORMAT_VERSION}) + "\n"
-        )
-        times = add_seconds(inputs.origin, fit.residual.seconds)
-        output.finish(summary, calibration_page(summary, times, fit.residual.values))
     return summary
 
 
