@@ -83,6 +83,15 @@ def test_daily_recovers_a_planted_variation_from_tables_and_stores(tmp_path, cli
     np.testing.assert_allclose(table.longitude_a, -14.93, atol=0.5)
 
 
+def test_a_resumed_run_repeats_the_warnings(tmp_path, client):
+    rows = files.trf_rows(files.fly(FIELD, np.arange(0, 12_000, 60.0)))
+    rows[100, -6:] = 4
+    options = {"files": files.columns(tmp_path / "trf.txt", rows), "reference_degree": 8, "no_tides": True}
+    for _ in ("computed", "resumed"):
+        with pytest.warns(gravdist.GravdistWarning, match="flagged 4"):
+            assert len(daily(options, str(tmp_path / "out"), Cluster(client))["warnings"]) == 1
+
+
 def test_sigmas_hold_for_coloured_noise_with_an_offset():
     clean = Series.of(missions.lnof_gradients(FIELD, np.arange(0, 86_400, 20.0), inclination=96.7))
     errors = []
@@ -96,7 +105,7 @@ def test_sigmas_hold_for_coloured_noise_with_an_offset():
 
 @pytest.mark.parametrize("state", ["removed", "present"])
 def test_tides_are_subtracted_once_whether_or_not_the_file_is_corrected(tmp_path, client, state):
-    flight = files.fly(FIELD, np.arange(0, 86_400, 60.0))
+    flight = files.fly(FIELD, np.arange(0, 21_600, 60.0))
     if state == "present":
         times, forces = missions.epochs(flight.seconds), build_forces(ForceSettings(), FIELD)
         axes = flight.to_grf @ gravdist.earth.epochs.Epochs(times).rotation.swapaxes(1, 2)

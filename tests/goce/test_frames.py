@@ -92,8 +92,11 @@ def test_the_model_replaces_weak_components_and_long_wavelengths(tmp_path, clien
     flags = np.full((800, 6), 2)
     flags[100, 0] = flags[200, 3] = 4
     nom = columns(tmp_path / "nom.txt", files.nom_rows(replace(flight, grf=flight.grf + errors), flags=flags))
-    with pytest.warns(gravdist.GravdistWarning, match="flagged 4|1 epochs lack"):
-        _, data = turned(tmp_path, client, files=nom, orbit=orbit, replace_weak=True, replace_below=0.005)
+    options = {"files": nom, "orbit": orbit, "replace_weak": True, "replace_below": 0.005}
+    for _ in ("computed", "resumed"):
+        with pytest.warns(gravdist.GravdistWarning, match="flagged 4|1 epochs lack"):
+            summary, data = turned(tmp_path, client, **options)
+        assert "flagged 4" in summary["warnings"][0] and "warnings" not in data.attrs
     left = data.gradients.values - np.delete(flight.lnof, 100, axis=0)
     left[:, 2] -= np.delete(signal, 100)
     assert np.quantile(np.abs(left), 0.9) < 5 * MILLI_EOTVOS
@@ -105,13 +108,13 @@ def test_lnof_gradients_turn_into_the_grf_where_there_is_a_rightly_read_attitude
     quaternion[100:110] = np.nan
     values = {"gradients": flight.lnof[:300], "position": flight.position[:300], "quaternion": quaternion}
     data = series(missions.epochs(flight.seconds[:300]), frame="LNOF", **values)
-    options = {"files": missions.stored(data, tmp_path / "lnof.csv"), "frame": "GRF"}
+    options = {"files": missions.stored(data, tmp_path / "lnof.csv"), "frame": "grf"}
     with pytest.warns(gravdist.GravdistWarning, match="10 epochs lack"):
         _, result = turned(tmp_path, client, **options)
     expected = np.delete(flight.grf[:300], np.s_[100:110], axis=0)
     assert np.abs(result.gradients.values - expected).max() < 1e-3 * MILLI_EOTVOS
-    with pytest.raises(gravdist.InputError, match="quaternion_inverse = false"):
-        turned(tmp_path, client, **options, quaternion_inverse=True)
+    with pytest.raises(gravdist.InputError, match='quaternion_scalar = "first"'):
+        turned(tmp_path, client, **options, quaternion_scalar="last")
     data.gradients.values[:, 3] = np.nan
     with pytest.raises(gravdist.InputError, match="holds no xy"):
         turned(tmp_path, client, files=missions.stored(data, tmp_path / "five.csv"))
@@ -159,9 +162,8 @@ def test_a_table_with_the_scalar_last_is_named_and_an_inertial_attitude_passes(f
 
 def test_the_command_names_the_reading_and_recover_stops_on_it(tmp_path, client, command, flight, orbit):
     nom = columns(tmp_path / "nom.txt", planted(flight, "first", True, "GRF"))
-    status, printed = command(
-        "goce", "check-attitude", nom, "--orbit", orbit, "--scheduler", client.scheduler.address
-    )
+    options = ["--orbit", orbit, "--reference-degree", 60, "--scheduler", client.scheduler.address]
+    status, printed = command("goce", "check-attitude", nom, *options)
     assert status == 0 and "'scalar first, inverse', as the attitude of the GRF" in printed
     with pytest.raises(
         gravdist.InputError, match='quaternion_scalar = "first" and quaternion_inverse = true'

@@ -1,8 +1,10 @@
 import csv
 import json
 import tomllib
+import warnings
 
 import pytest
+import xarray as xr
 
 from gravdist import GravdistWarning, load_field
 from gravdist.cluster import Cluster
@@ -12,6 +14,7 @@ from gravdist.workflows.config import load_config
 from gravdist.workflows.init import template
 from gravdist.workflows.plan.degrees import signal_of
 from gravdist.workflows.plan.job import STUDIES, plan
+from gravdist.workflows.plan.sweep import Sweep
 
 SMALL = {
     "sensitivity": "--degrees 20,40 --altitudes 400e3 --inclinations 89,45 --seconds 10",
@@ -100,6 +103,16 @@ def test_flags_replace_the_config_and_finished_cases_are_kept(client, tmp_path):
     assert second.tables[0].rows[0] == first.tables[0].rows[0]
     assert len(markers()) == 2
     assert before.items() < markers().items()
+
+
+def test_a_kept_case_repeats_its_warnings(client, tmp_path):
+    def case(item):
+        warnings.warn(f"Case {item} is doubtful.", GravdistWarning, stacklevel=1)
+        return xr.Dataset()
+
+    for _ in ("computed", "resumed"):
+        with pytest.warns(GravdistWarning, match="Case 7 is doubtful"):
+            Sweep(Cluster(client), str(tmp_path)).run(case, [7], description="Cases")
 
 
 def test_a_repeat_orbit_is_named_with_altitudes_that_do_better(client, tmp_path):

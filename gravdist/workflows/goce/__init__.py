@@ -1,1 +1,1 @@
-"""The `gravdist goce` commands, and the gradiometer of `gravdist simulate`."""
+"""The `gravdist goce` commands."""

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from gravdist.cluster import Cluster, store
+from gravdist.cluster.tasks import held_warnings
 from gravdist.dynamics import ForceSettings
 from gravdist.errors import InputError, UnderdeterminedError
 from gravdist.harmonics.inertia import DYNAMICAL_ELLIPTICITY, principal_axes
@@ -16,6 +17,7 @@ from gravdist.observations.attitude_check import require_right_attitude
 from gravdist.observations.degree_two import NAMES, fit_degree_two
 from gravdist.observations.gradient_files import frame_of
 from gravdist.report.goce import daily_page
+from gravdist.workflows.checkpoints import repeat_warnings
 from gravdist.workflows.config import load_config
 from gravdist.workflows.forces import build_forces
 from gravdist.workflows.goce.days import Day, each_day
@@ -67,8 +69,11 @@ def _solve_once(day: Day, job: DailyJob, key: str, folder: str) -> dict[str, Any
     location, key = f"{folder}/{day.date}", store.fingerprint(day.batch.key, key)
     marker = store.read_marker(location)
     if marker is None or marker.get("key") != key:
-        marker = {"key": key, "result": json.loads(to_json(_solve(day, job)))}
+        with held_warnings() as messages:
+            result = json.loads(to_json(_solve(day, job)))
+        marker = {"key": key, "result": result, "warnings": messages}
         store.write_marker(location, **marker)
+    repeat_warnings(marker["warnings"])
     return {"date": day.date, **marker["result"]}
 
 

@@ -24,6 +24,7 @@ from gravdist.observations.tensors import frame_axes, short_wavelengths, turn_co
 from gravdist.report.goce import transform_page
 from gravdist.schema import COMPONENTS, series, to_components
 from gravdist.settings import Files
+from gravdist.workflows.checkpoints import cached_with_warnings
 from gravdist.workflows.config import load_config
 from gravdist.workflows.goce.days import Day, each_day
 from gravdist.workflows.goce.settings import GoceJob
@@ -80,7 +81,7 @@ def _name(day: Day, key: str) -> str:
 
 
 def _transform_day(day: Day, job: TransformJob, key: str, folder: str) -> dict[str, Any]:
-    result = store.cached(f"{folder}/{_name(day, key)}", lambda: _turned(day, job))
+    result = cached_with_warnings(f"{folder}/{_name(day, key)}", lambda: _turned(day, job))
     return {"date": day.date, **result.attrs["checks"]}
 
 
@@ -227,5 +228,5 @@ def _summary(job: TransformJob, rows: list[dict[str, Any]], cluster: Cluster) ->
 def _join(locations: list[str], target: str) -> None:
     for number, location in enumerate(locations):
         day = store.load(location)
-        del day.attrs["checks"]
+        del day.attrs["checks"], day.attrs["warnings"]
         write_zarr(day, target, append=number > 0)

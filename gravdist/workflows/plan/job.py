@@ -45,6 +45,7 @@ def plan(
     with open_output(out) as output:
         module = import_module(f"{__package__}.{study}")
         findings: Findings = module.study(chosen, Sweep(cluster, output.work))
+        store.remove(output.path("summary.json"))
         for table in findings.tables:
             store.write_text(output.path(f"{table.name}.csv"), _csv(table))
         summary = {

@@ -8,6 +8,7 @@ from typing import Any
 import xarray as xr
 
 from gravdist.cluster import Cluster, store
+from gravdist.workflows.checkpoints import cached_with_warnings
 
 Case = Callable[..., xr.Dataset]
 
@@ -35,4 +36,4 @@ class Sweep:
 
 def _compute(task: tuple[str, Any], case: Case, shared: tuple[Any, ...]) -> None:
     place, item = task
-    store.cached(place, partial(case, item, *shared))
+    cached_with_warnings(place, partial(case, item, *shared))
