@@ -89,7 +89,7 @@ def calibrate(
 def simulate(
     out: Out,
     config: Annotated[
-        str | None, typer.Argument(metavar="CONFIG", help="`gravdist init attitude-simulate` prints one.")
+        str | None, typer.Argument(metavar="[CONFIG]", help="`gravdist init attitude-simulate` prints one.")
     ] = None,
 ) -> None:
     """Simulate gyros and a magnetometer."""

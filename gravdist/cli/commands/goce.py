@@ -70,7 +70,7 @@ def transform(
     from gravdist.workflows.goce import transform as workflow
 
     with Cluster(workers=workers, scheduler=scheduler) as cluster:
-        summary = workflow.transform(_job(context) | {"frame": frame.upper()}, out, cluster)
+        summary = workflow.transform(_job(context), out, cluster)
     say(f"{transform_lead(summary)}\nWrote gradients.zarr and report.html to {out}")
 
 
@@ -81,6 +81,7 @@ def check_attitude(
     orbit: Orbit = None,
     attitude: Attitude = None,
     reference: Reference = "egm96",
+    reference_degree: ReferenceDegree = None,
     good_flags: GoodFlags = "0,1,2",
     quaternion_scalar: Scalar = None,
     quaternion_inverse: Inverse = False,
