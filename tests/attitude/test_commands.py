@@ -43,7 +43,9 @@ def summary_in(folder):
 
 
 def test_the_template_is_simulated_calibrated_and_fitted(command, fit, tmp_path):
-    (tmp_path / "sensors.toml").write_text(template("attitude-simulate"), "utf-8")
+    (tmp_path / "sensors.toml").write_text(
+        template("attitude-simulate").replace("step = 1", "step = 4"), "utf-8"
+    )
     assert command("attitude", "simulate", tmp_path / "sensors.toml", "--out", tmp_path)[0] == 0
     files = {name: tmp_path / f"{name}.zarr" for name in ("orbit", "magnetometer")}
     files["reference"] = tmp_path / "truth.zarr"
