@@ -25,7 +25,11 @@ def test_the_iss_day_is_split_at_its_long_gaps(iss):
     segments = cut(iss, 5400, 60)
     assert max(np.diff(segment.rates.seconds).max() for segment in segments) <= 60
     assert np.array_equal(np.unique(np.concatenate([s.rates.seconds for s in segments])), iss.rates.seconds)
-    assert max(error_degrees(fit_segment(segment)).max() for segment in segments) < 0.5
+
+
+@pytest.mark.validation
+def test_every_segment_of_the_iss_day_follows_its_quaternions(iss):
+    assert max(error_degrees(fit_segment(segment)).max() for segment in cut(iss, 5400, 60)) < 0.5
 
 
 @pytest.mark.parametrize("span", [STEADY, TURN])
@@ -34,6 +38,7 @@ def test_a_magnetometer_with_white_noise_recovers_the_iss_motion(iss, span):
     assert error_degrees(fit_segment(record)).max() < 0.3
 
 
+@pytest.mark.validation
 def test_a_realistic_magnetometer_reaches_the_published_accuracy_on_the_iss(iss):
     record = with_magnetometer(iss, PLANTED, 260e-9, 150e-9, seed=0)
     fit = calibrate_with_attitude(record.magnetometer, record.track, record.reference, 10)

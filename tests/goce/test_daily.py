@@ -92,6 +92,7 @@ def test_a_resumed_run_repeats_the_warnings(tmp_path, client):
             assert len(daily(options, str(tmp_path / "out"), Cluster(client))["warnings"]) == 1
 
 
+@pytest.mark.validation
 def test_sigmas_hold_for_coloured_noise_with_an_offset():
     clean = Series.of(missions.lnof_gradients(FIELD, np.arange(0, 86_400, 20.0), inclination=96.7))
     errors = []

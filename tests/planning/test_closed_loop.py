@@ -18,6 +18,8 @@ from gravdist.schema import series, to_components
 from tests import missions
 from tests.missions import config, stored, truth
 
+pytestmark = pytest.mark.validation
+
 RATE, ORBIT, GRADIENT = 2e-7, 0.02, 3e-12
 TO_DENSITY = np.sqrt(2 * STEP)
 
@@ -98,7 +100,6 @@ def test_prediction_meets_the_formal_errors(kind, tmp_path, client):
     check("formal", mission.predicted(), mission.recovered(tmp_path, client)[0])
 
 
-@pytest.mark.validation
 @MISSIONS
 def test_prediction_meets_the_true_errors_of_many_recoveries(kind, tmp_path, client):
     """One recovery's error of a degree scatters by 20 to 50 %, so only an ensemble can tell."""
@@ -107,7 +108,6 @@ def test_prediction_meets_the_true_errors_of_many_recoveries(kind, tmp_path, cli
     check("true", mission.predicted(), np.sqrt(np.mean(errors**2, axis=0)))
 
 
-@pytest.mark.validation
 def test_prediction_holds_for_coloured_noise_that_the_recovery_has_to_find(tmp_path, client):
     mission = GradiometerMission(degree=40, days=10, coloured=True)
     predicted, (formal, true) = mission.predicted(), mission.recovered(tmp_path, client)
