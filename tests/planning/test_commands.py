@@ -1,20 +1,24 @@
 import csv
 import json
 import tomllib
+import warnings
 
 import pytest
+import xarray as xr
 
-from gravdist import GravdistWarning
+from gravdist import GravdistWarning, load_field
 from gravdist.cluster import Cluster
 from gravdist.planning import coverage
 from gravdist.planning.orbit import CircularOrbit
 from gravdist.workflows.config import load_config
 from gravdist.workflows.init import template
+from gravdist.workflows.plan.degrees import signal_of
 from gravdist.workflows.plan.job import STUDIES, plan
+from gravdist.workflows.plan.sweep import Sweep
 
 SMALL = {
     "sensitivity": "--degrees 20,40 --altitudes 400e3 --inclinations 89,45 --seconds 10",
-    "coverage": "--degree 60 --altitudes 420e3,380e3 --days 10",
+    "coverage": "--max-degree 60 --altitudes 420e3,380e3 --days 10",
     "decay": "--altitudes 400e3,160e3 --solar-fluxes 150 --days 5 --mass 350",
     "gradiometer": "--degrees 30 --altitudes 400e3,300e3",
     "errors": "--max-degree 10",
@@ -101,6 +105,16 @@ def test_flags_replace_the_config_and_finished_cases_are_kept(client, tmp_path):
     assert before.items() < markers().items()
 
 
+def test_a_kept_case_repeats_its_warnings(client, tmp_path):
+    def case(item):
+        warnings.warn(f"Case {item} is doubtful.", GravdistWarning, stacklevel=1)
+        return xr.Dataset()
+
+    for _ in ("computed", "resumed"):
+        with pytest.warns(GravdistWarning, match="Case 7 is doubtful"):
+            Sweep(Cluster(client), str(tmp_path)).run(case, [7], description="Cases")
+
+
 def test_a_repeat_orbit_is_named_with_altitudes_that_do_better(client, tmp_path):
     with pytest.warns(GravdistWarning, match="31 revolutions in 2 d at 396.1 km") as caught:
         plan("coverage", tmp_path, Cluster(client), {"altitudes": 396.5e3, "inclinations": 89})
@@ -115,7 +129,15 @@ def test_errors_warn_of_thin_coverage_and_keep_names_as_text(client, tmp_path):
     with pytest.warns(GravdistWarning, match="too hopeful"):
         plan("errors", tmp_path, Cluster(client), config)
     assert (tmp_path / "errors.csv").read_text("utf-8").splitlines()[1].startswith("'=<b>,")
+    assert (tmp_path / "degrees.csv").read_text("utf-8").startswith("degree,'=<b> [mm]\n")
     assert "=<b>" not in (tmp_path / "report.html").read_text("utf-8")
+
+
+def test_a_model_with_several_validity_intervals_gives_its_signal(real_data):
+    field = signal_of(str(real_data / "fields" / "EIGEN-6S4-v2-truncated"), [3]).field
+    assert field.degree_amplitudes()[3] == pytest.approx(
+        load_field("egm96", 3).degree_amplitudes()[3], rel=1e-3
+    )
 
 
 def test_errors_warn_of_arcs_that_divide_the_revolution(client, tmp_path):

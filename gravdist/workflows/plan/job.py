@@ -45,6 +45,7 @@ def plan(
     with open_output(out) as output:
         module = import_module(f"{__package__}.{study}")
         findings: Findings = module.study(chosen, Sweep(cluster, output.work))
+        store.remove(output.path("summary.json"))
         for table in findings.tables:
             store.write_text(output.path(f"{table.name}.csv"), _csv(table))
         summary = {
@@ -68,7 +69,7 @@ def _merged(values: Mapping[str, Any], flags: Mapping[str, Any]) -> dict[str, An
 def _csv(table: Table) -> str:
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(table.rows[0])
+    writer.writerow(map(_cell, table.rows[0]))
     writer.writerows([_cell(value) for value in row.values()] for row in table.rows)
     return text.getvalue()
 
