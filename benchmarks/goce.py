@@ -191,7 +191,7 @@ def campaign(root, days, step, **_):
             write_zarr(campaign_day(day, step), path)
     for count in (max(days // 10, 2), days):
         shutil.rmtree(out := folder / "out", ignore_errors=True)
-        options = ["--reference", "egm96", "--max-degree", CAMPAIGN_DEGREE, "--no-tides", "--out", out]
+        options = ["--reference", "egm96", "--reference-degree", CAMPAIGN_DEGREE, "--no-tides", "--out", out]
         runs.append(run_gravdist("goce", "daily", *list(paths)[:count], *options, log=folder / "log.txt"))
         print(f"{count} days: {runs[-1].seconds:.0f} s, {runs[-1].gibibytes:.2f} GiB", flush=True)
     table, field, truth = (
