@@ -1,6 +1,5 @@
 """Bring normal equations from files into the store, in one order of unknowns and one set of constants."""
 
-import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -9,8 +8,10 @@ import xarray as xr
 from gravdist.arrays import Array
 from gravdist.cluster import store
 from gravdist.cluster.normals import StoredNormals
+from gravdist.cluster.tasks import held_warnings
 from gravdist.cluster.tiles import StoredSum, StoredTriangle, strips
-from gravdist.errors import GravdistWarning, InputError
+from gravdist.console import redact
+from gravdist.errors import InputError
 from gravdist.formats import read_normals
 from gravdist.harmonics import GravityField, Layout
 
@@ -18,18 +19,17 @@ _FACTS = ("gm", "tide_system", "observations", "eliminated", "square_sum", "star
 
 
 def import_normals(file: str, folder: str) -> str:
-    """A task. Gives the checkpoint: a triangle, with its vectors, counts and tide system beside it."""
+    """A task. Gives the checkpoint: a triangle, with its vectors, counts and warnings beside it."""
     location = f"{folder}/{store.fingerprint(store.file_identity(file))}"
     if store.read_marker(location) is not None:
         return location
-    data = read_normals(file)
+    with held_warnings() as messages:
+        data = read_normals(file)
     degree, order, is_sine = (data[name].values for name in ("degree", "order", "is_sine"))
     if degree.max() < 2:
         raise InputError(f"{file} has no coefficient of degree 2 or more.", "Name other normal equations.")
     if (degree < 2).any():
-        warnings.warn(
-            f"{file}: degrees 0 and 1 are held at their a priori values.", GravdistWarning, stacklevel=1
-        )
+        messages.append(f"{redact(file)}: degrees 0 and 1 are held at their a priori values.")
     layout, kept = Layout(int(degree.max())), np.flatnonzero(degree >= 2)
     # For each of our unknowns, the file's row and the factor from its coefficient to ours; 0 if it has none.
     source, scale = np.zeros(len(layout), int), np.zeros(len(layout))
@@ -50,7 +50,7 @@ def import_normals(file: str, folder: str) -> str:
         "apriori": data["apriori"].values[source] * scale,
         "present": scale > 0,
     }
-    facts = {key: data.attrs[key] for key in _FACTS if key in data.attrs}
+    facts = {key: data.attrs[key] for key in _FACTS if key in data.attrs} | {"warnings": messages}
     store.complete(
         xr.Dataset({name: ("unknown", values) for name, values in vectors.items()}, attrs=facts), location
     )

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from gravdist.arrays import Times
+from gravdist.earth.time import format_span
 from gravdist.errors import InputError
 from gravdist.formats.access.locations import Location, split_selectors
 from gravdist.formats.reading import read_pieces
@@ -72,12 +73,7 @@ def join_tracking(tables: Sequence[xr.Dataset]) -> xr.Dataset:
     data = xr.concat(tables, ROW)
     data = data.isel({ROW: np.argsort(data["time"].values, kind="stable")})
     held = {f"{name}s": " ".join(sorted(set(data[name].values))) for name in ("station", "kind")}
-    return data.assign_attrs(held, measurements=data.sizes[ROW], span=span_of(data["time"].values))
-
-
-def span_of(times: Times) -> str:
-    ends = np.datetime_as_string(np.array([times.min(), times.max()]), unit="s")
-    return " to ".join(ends).replace("T", " ")
+    return data.assign_attrs(held, measurements=data.sizes[ROW], span=format_span(data["time"].values))
 
 
 def read_tracking(location: Location) -> xr.Dataset:

@@ -19,7 +19,7 @@ def cached_with_warnings(location: str, compute: Callable[[], xr.Dataset]) -> xr
         return data.assign_attrs(warnings=messages)
 
     data = store.cached(location, noting)
-    repeat_warnings(data.attrs.get("warnings", ()))
+    repeat_warnings(data.attrs.pop("warnings", ()))
     return data
 
 

@@ -67,6 +67,8 @@ def _combine(
     if len(distinct) < len(files):
         cluster.warn("The same normal equations are named twice, so they count twice.")
     vectors = [store.load(location) for location in locations]
+    for message in (message for data in vectors for message in data.attrs["warnings"]):
+        cluster.warn(message)
     highest = max(int(np.sqrt(data.sizes["unknown"] + 4)) - 1 for data in vectors)
     if max_degree is not None and max_degree > highest:
         raise InputError(f"The normal equations end at degree {highest}.", "Lower --max-degree.")

@@ -40,10 +40,14 @@ def read_rows(source: Source, columns: Columns) -> Iterator[Rows]:
             yield rows
 
 
-def text_cell(name: object) -> str:
-    """Quoted, and with the apostrophe that keeps a spreadsheet from running it as a formula."""
+def inert(name: object) -> str:
+    """On one line, and with the apostrophe that keeps a spreadsheet from running it as a formula."""
     text = one_line(name)
-    text = "'" + text if text.startswith(("=", "+", "-", "@", "'")) else text
+    return "'" + text if text.startswith(("=", "+", "-", "@", "'")) else text
+
+
+def text_cell(name: object) -> str:
+    text = inert(name)
     return text if text.isalnum() else '"' + text.replace('"', '""') + '"'
 
 

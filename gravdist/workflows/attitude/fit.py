@@ -15,7 +15,7 @@ from gravdist.attitude.precision import rms
 from gravdist.attitude.segments import FITTED, UNDETERMINED, Segment, cut, fit_segment, join, seam_jumps
 from gravdist.attitude.smoothing import Smoother
 from gravdist.cluster.client import Cluster
-from gravdist.cluster.store import cached, children, fingerprint, remove
+from gravdist.cluster.store import children, fingerprint, remove
 from gravdist.earth.quaternions import continuous
 from gravdist.earth.time import add_seconds
 from gravdist.errors import UnderdeterminedError
@@ -25,6 +25,7 @@ from gravdist.schema import series
 from gravdist.settings import File, Files, Settings
 from gravdist.workflows.attitude.calibrate import read_calibration
 from gravdist.workflows.attitude.inputs import Inputs
+from gravdist.workflows.checkpoints import cached_with_warnings
 from gravdist.workflows.config import ConfigSource, load_config
 from gravdist.workflows.outputs import Output, open_output
 
@@ -125,7 +126,7 @@ def _fit_segments(
 def _fit_once(task: tuple[str, Segment], smoother: Smoother) -> xr.Dataset:
     location, segment = task
     # Dask delivers arrays as views into its messages, which SciPy's splines refuse.
-    return cached(location, lambda: fit_segment(deepcopy(segment), smoother))
+    return cached_with_warnings(location, lambda: fit_segment(deepcopy(segment), smoother))
 
 
 def _describe(number: int, result: xr.Dataset, inputs: Inputs) -> dict[str, Any]:

@@ -7,11 +7,12 @@ import numpy as np
 import xarray as xr
 
 from gravdist.cluster import Cluster
-from gravdist.cluster.store import cached, fingerprint, remove
+from gravdist.cluster.store import fingerprint, remove
 from gravdist.errors import InputError
 from gravdist.formats import write_zarr
 from gravdist.navigation import Positions
 from gravdist.report.orbit_fit import fit_page
+from gravdist.workflows.checkpoints import cached_with_warnings
 from gravdist.workflows.config import ConfigSource, load_config
 from gravdist.workflows.forces import force_inputs
 from gravdist.workflows.orbit_fit.arcs import arc_figures, arc_starts, successes
@@ -56,7 +57,7 @@ def _fit(arc: Positions, config: OrbitFitConfig, key: str, work: str) -> xr.Data
         return InputError(cause, "Add data, or raise fit.arc_hours.")
     name = fingerprint(key, arc.times, arc.position, arc.sigma)
     try:
-        return cached(f"{work}/arc-{name}", lambda: fit_arc(arc, config))
+        return cached_with_warnings(f"{work}/arc-{name}", lambda: fit_arc(arc, config))
     except InputError as error:
         return error
 

@@ -9,13 +9,14 @@ import numpy as np
 import xarray as xr
 from pydantic import Field
 
-from gravdist.cluster.store import cached, file_identity, fingerprint, load
+from gravdist.cluster.store import file_identity, fingerprint, load
 from gravdist.earth.time import DAY, SECOND, as_times, format_epoch
 from gravdist.errors import InputError
 from gravdist.formats import expand, merge, read, to_frame
 from gravdist.formats.gnss.table import OBSERVATIONS
 from gravdist.navigation.gps import Constellation, Observations, dual_frequency
 from gravdist.settings import FieldName, File, Files, Settings
+from gravdist.workflows.checkpoints import cached_with_warnings
 
 Role = Literal["rinex", "sp3", "clocks"]
 
@@ -95,7 +96,7 @@ def ingest(job: tuple[Role, str], work: str) -> Stored:
     """A task."""
     role, file = job
     store = f"{work}/{role}-{fingerprint(file_identity(file))}"
-    data = cached(store, lambda: _read(role, file))
+    data = cached_with_warnings(store, lambda: _read(role, file))
     first, last = data["time"].values[[0, -1]]
     return Stored(role, file, store, first, last, data.attrs.get("marker", ""))
 

@@ -9,11 +9,12 @@ import numpy as np
 import xarray as xr
 
 from gravdist.cluster import Cluster
-from gravdist.cluster.store import cached, fingerprint, remove
+from gravdist.cluster.store import fingerprint, remove
 from gravdist.dynamics import OrbitForceSettings
 from gravdist.errors import InputError
 from gravdist.formats import write, write_zarr
 from gravdist.report.gps import gps_page
+from gravdist.workflows.checkpoints import cached_with_warnings
 from gravdist.workflows.config import load_config
 from gravdist.workflows.forces import force_inputs, gravity_model, identities
 from gravdist.workflows.orbit_gps.day import KINDS, day_orbit
@@ -66,7 +67,7 @@ def _day(day: Day, settings: GpsSettings, key: str, work: str, drawn: int) -> xr
     """A task. Of the residuals it gives a sample. One day's failure must not cost the others."""
     name = fingerprint(key, day.start, day.stop, [each.store.rpartition("/")[2] for each in day.inputs])
     try:
-        data = cached(
+        data = cached_with_warnings(
             f"{work}/day-{name}", lambda: day_orbit(day.observations(), day.constellation(settings), settings)
         )
     except InputError as error:

@@ -11,6 +11,7 @@ import numpy as np
 
 from gravdist.cluster import Cluster, store
 from gravdist.errors import InputError, suggest
+from gravdist.formats.tables.text import inert
 from gravdist.planning import settings
 from gravdist.planning.findings import Findings, Table
 from gravdist.report.planning import planning_page
@@ -75,8 +76,8 @@ def _csv(table: Table) -> str:
 
 
 def _cell(value: Any) -> Any:
-    if isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r")):
-        return f"'{value}"  # a spreadsheet would run it as a formula
+    if isinstance(value, str):
+        return inert(value)
     if isinstance(value, float):
         return f"{value:.9g}" if np.isfinite(value) else None
     return value

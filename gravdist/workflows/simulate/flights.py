@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from gravdist.arrays import Array, norm
-from gravdist.cluster.store import cached, fingerprint, load
+from gravdist.cluster.store import fingerprint, load
 from gravdist.dynamics import (
     Elements,
     IntegratorSettings,
@@ -25,6 +25,7 @@ from gravdist.earth.time import as_epoch, as_times, format_epoch, seconds_since
 from gravdist.errors import InputError
 from gravdist.harmonics import GravityField
 from gravdist.interpolation import interpolate
+from gravdist.workflows.checkpoints import cached_with_warnings
 from gravdist.workflows.forces import Span, build_motion, force_inputs, gravity_model
 from gravdist.workflows.orbit_files import read_gcrs_orbit
 from gravdist.workflows.simulate.settings import Satellite, SimulateConfig
@@ -100,7 +101,7 @@ def fly(flight: Flight, span: Span, work: str) -> Leg:
     """A task: carry `flight` through `span`, or find that it was."""
     location = f"{work}/{flight.name}-{fingerprint(flight.key, span, flight.state)}"
     try:
-        data = cached(location, lambda: _propagated(flight, span))
+        data = cached_with_warnings(location, lambda: _propagated(flight, span))
     except InputError as error:
         return Leg(flight, span, None, error)
     stop = InputError(*data.attrs["stop"]) if "stop" in data.attrs else None

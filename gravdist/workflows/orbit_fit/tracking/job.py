@@ -6,13 +6,14 @@ import numpy as np
 import xarray as xr
 
 from gravdist.cluster import Cluster
-from gravdist.cluster.store import cached, fingerprint, remove
+from gravdist.cluster.store import fingerprint, remove
 from gravdist.errors import InputError
 from gravdist.formats import write_zarr
 from gravdist.formats.tracking import ROW, join_tracking
 from gravdist.formats.tracking_csv import write_tracking_table
 from gravdist.navigation.stations import Network
 from gravdist.report.tracking import tracking_page
+from gravdist.workflows.checkpoints import cached_with_warnings
 from gravdist.workflows.forces import force_inputs, identities
 from gravdist.workflows.orbit_fit.arcs import arc_figures, arc_starts, in_period, successes
 from gravdist.workflows.orbit_fit.positions import read_positions
@@ -97,7 +98,9 @@ def _files(config: OrbitFitConfig) -> list[str]:
 def _solve(arc: Arc, config: OrbitFitConfig, network: Network, stem: str) -> xr.Dataset | InputError:
     """A task. One arc's failure must not cost the others."""
     try:
-        return cached(f"{stem}-{fingerprint(arc.times)}", lambda: arc_results(arc, config, network))
+        return cached_with_warnings(
+            f"{stem}-{fingerprint(arc.times)}", lambda: arc_results(arc, config, network)
+        )
     except InputError as error:
         return error
 
