@@ -7,8 +7,9 @@ import xarray as xr
 
 from gravdist.arrays import Array
 from gravdist.formats.access.source import Source
+from gravdist.formats.goce.columns import Record
 from gravdist.formats.goce.gradients import level1b_attitude, level1b_gradients
-from gravdist.formats.goce.records import Record, gps_times, has_element, read_records
+from gravdist.formats.goce.records import gps_times, has_element, read_records
 from gravdist.formats.merging import merge
 from gravdist.formats.registry import Format
 

@@ -5,7 +5,8 @@ import xarray as xr
 
 from gravdist.arrays import Array, norm
 from gravdist.formats.access.source import Source
-from gravdist.formats.goce.records import Record, gps_times
+from gravdist.formats.goce.columns import Record
+from gravdist.formats.goce.records import gps_times
 from gravdist.schema import COMPONENTS, series
 
 CORRECTIONS = {

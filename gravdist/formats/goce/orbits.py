@@ -4,8 +4,8 @@ import numpy as np
 
 from gravdist.arrays import Array, Times
 from gravdist.earth.time import add_seconds
+from gravdist.formats.goce.columns import Record
 from gravdist.formats.goce.gradients import QUATERNION
-from gravdist.formats.goce.records import Record
 
 GREGORIAN = ("Year", "Month", "Day_of_Month", "Hour", "Minute", "Second")
 KILOMETRE, DECIMETRE = 1e3, 0.1

@@ -1,9 +1,8 @@
 """Stream the records of an Earth Explorer XML file as columns of numbers, found by their names."""
 
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -13,29 +12,14 @@ from gravdist.arrays import Array, Times
 from gravdist.earth.time import add_seconds, format_epoch
 from gravdist.errors import InputError
 from gravdist.formats.access.source import Source
-from gravdist.formats.access.text import number
 from gravdist.formats.access.xml import local_name
+from gravdist.formats.goce.columns import Columns, Record
 from gravdist.formats.times import GPS_ZERO
 
 _BLOCK_BYTES = 2**17  # so that the tree of a block stays in the processor's cache
 _PIECE_RECORDS = 2**15
 _LONGEST_RECORD = 2**24  # bytes
 _SAFE: dict[str, Any] = {"resolve_entities": False, "no_network": True, "load_dtd": False}
-
-
-@dataclass(frozen=True)
-class Record:
-    """One kind of record, as a row of numbers."""
-
-    tag: str
-    paths: Sequence[str]  # of its leaves
-    times: Callable[[Array], Times]  # of rows; raises ValueError for impossible ones
-    blank: Sequence[str] = ()  # the leaves that may be empty or NaN
-    optional: Sequence[str] = ()  # those that may also be absent
-    widths: Mapping[str, int] | None = None  # of the leaves that hold several numbers
-
-    def width(self, path: str) -> int:
-        return (self.widths or {}).get(path, 1)
 
 
 def gps_times(rows: Array) -> Times:
@@ -65,7 +49,7 @@ def read_records(source: Source, record: Record, part: str | None = None) -> Ite
     count, last, reader = 0, None, None
     try:
         for elements in _finished(source, record.tag, part):
-            reader = reader or _Columns(source, record, elements[0])
+            reader = reader or Columns(source, record, elements[0])
             pending.append(rows := reader(elements))
             last = _checked_times(source, record, rows, elements)
             if (count := count + len(rows)) >= _PIECE_RECORDS:
@@ -150,46 +134,3 @@ def _prune(element: Any, record: str) -> None:
     while element is not None and len(element) and local_name(element) != record:
         del element[:-1]
         element = element[-1]
-
-
-class _Columns:
-    """Reads many records at once, with one compiled search for each leaf."""
-
-    def __init__(self, source: Source, record: Record, example: Any) -> None:
-        self._source, self._record = source, record
-        namespace = etree.QName(example).namespace
-        self._namespaces, prefix = ({"n": namespace}, "n:") if namespace else ({}, "")
-        self._paths = {path: prefix + path.replace("/", f"/{prefix}") for path in record.paths}
-        self._searches = {
-            path: etree.XPath(f"$records/{named}/text()", namespaces=self._namespaces, smart_strings=False)
-            for path, named in self._paths.items()
-        }
-
-    def __call__(self, elements: list[Any]) -> Array:
-        return np.hstack([self._column(path, elements) for path in self._paths])
-
-    def _column(self, path: str, elements: list[Any]) -> Array:
-        texts, width = self._searches[path](elements[0], records=elements), self._record.width(path)
-        if not texts and path in self._record.optional:
-            return np.full((len(elements), width), np.nan)
-        with suppress(ValueError):
-            values = np.array(texts if width == 1 else [text.split() for text in texts], dtype=float)
-            if len(texts) == len(elements) and np.isfinite(values).all():
-                return values.reshape(len(elements), width)
-        return np.array([self._leaf(path, element) for element in elements])
-
-    def _leaf(self, path: str, element: Any) -> list[float]:
-        found, width = element.findall(self._paths[path], self._namespaces), self._record.width(path)
-        words = [word for leaf in found for word in (leaf.text or "").split()]
-        may_lack = path in self._record.optional or (found and path in self._record.blank)
-        if may_lack and all(word.lower() == "nan" for word in words):
-            return [np.nan] * width
-        if len(words) == width:
-            with suppress(ValueError):
-                return [number(word) for word in words]
-        held = f"holds {' '.join(words)[:80]!r}" if found else "is missing"
-        raise self._source.error(
-            f"{path} of a {self._record.tag} {held}, where {width} number{'s' * (width > 1)} should be.",
-            "Correct the record, or fetch the file again.",
-            (found[0] if found else element).sourceline,
-        )

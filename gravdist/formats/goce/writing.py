@@ -15,9 +15,9 @@ from gravdist.earth.time import seconds_since
 from gravdist.errors import InputError
 from gravdist.formats.access.output import write_lines
 from gravdist.formats.access.source import warn
+from gravdist.formats.goce.columns import Record
 from gravdist.formats.goce.gradients import CORRECTIONS, NOM, TRF
 from gravdist.formats.goce.orbits import DECIMETRE, KILOMETRE, ORBIT, rotation_record
-from gravdist.formats.goce.records import Record
 from gravdist.formats.orbits import require_orbit, to_frame
 from gravdist.formats.times import GPS_ZERO
 from gravdist.schema import require
