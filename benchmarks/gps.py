@@ -1,6 +1,6 @@
 """Reading RINEX against georinex, and a day's orbit from GPS against propagating that day.
 
-python benchmarks/gps.py FOLDER [PYTHON]
+python -m benchmarks.gps FOLDER [PYTHON]
 
 FOLDER holds GRACE-B's day 2010-07-27. PYTHON is an interpreter that has georinex.
 """
@@ -12,9 +12,9 @@ import tempfile
 from pathlib import Path
 
 import hatanaka
-from harness import best_time, run_gravdist
 
 import gravdist
+from benchmarks.harness import best_time, run_gravdist
 from gravdist.dynamics import OrbitForceSettings, Spacecraft, propagate
 from gravdist.formats import to_frame
 from gravdist.formats.access.source import open_source

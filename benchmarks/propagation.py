@@ -8,20 +8,17 @@ to deliver the states at 5 s. heyoka compiles for minutes and runs only if named
 import sys
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 
 import numpy as np
-from harness import best_time
 from threadpoolctl import threadpool_limits
 
+from benchmarks.harness import best_time
 from gravdist.arrays import norm
 from gravdist.dynamics import Elements, IntegratorSettings, OrbitForceSettings, Spacecraft, propagate
 from gravdist.earth.epochs import ROTATION_RATE
 from gravdist.earth.time import add_seconds
 from gravdist.harmonics import egm96
 from gravdist.workflows.forces import build_motion
-
-sys.path.insert(0, str(Path(__file__).parents[1]))
 from tests import orekit
 
 DAY, DEGREE, ALLOWED = 86_400.0, 120, 1e-3

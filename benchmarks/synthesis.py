@@ -1,9 +1,7 @@
 """Point synthesis against pyharm, on one thread. Target: equal to 1e-11 and at least twice as fast."""
 
-import sys
 import timeit
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 import pyharm
@@ -13,8 +11,6 @@ import gravdist
 from gravdist.arrays import rotate, rotate_tensor, unit
 from gravdist.earth.frames import lnof_rotation
 from gravdist.harmonics import egm96
-
-sys.path.insert(0, str(Path(__file__).parents[1]))
 from tests.independent import pyharm_inputs
 
 POINTS = 6.65e6 * unit(np.random.default_rng(0).normal(size=(4096, 3)))
