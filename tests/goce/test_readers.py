@@ -46,6 +46,14 @@ def test_egg_nom_2_in_every_form(tmp_path, flight, nom, form):
     assert (data.frame, data.tides_removed.all(), data.gradient_flag.max()) == ("GRF", True, 2)
 
 
+def test_one_record_in_another_order_is_not_read_like_the_first(tmp_path, flight, nom):
+    head, *records = nom.split("<GG_time_Record>")
+    records[200], count = re.subn(r"(<XX>.*?</XX>)(\s*)(<YY>.*?</YY>)", r"\3\2\1", records[200])
+    data = gravdist.read(saved(tmp_path / "a.eef", "<GG_time_Record>".join([head, *records])))
+    assert count
+    np.testing.assert_allclose(data.gradients, flight.grf, rtol=1e-14)
+
+
 def test_leaves_are_found_by_name_and_an_empty_one_is_missing(tmp_path, flight, nom):
     head, *records = nom.split("<GG_time_Record>")
     records[7] = re.sub(r"(<XX>.*?</XX>)(\s*<YY>.*?</YY>)", r"\2\1", records[7], count=1)

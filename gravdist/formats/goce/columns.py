@@ -42,9 +42,8 @@ class Columns:
             path: etree.XPath(f"$records/{named}/text()", namespaces=self._namespaces, smart_strings=False)
             for path, named in self._paths.items()
         }
-        self._pattern = _Pattern(
-            example, [example.findall(p, self._namespaces) for p in self._paths.values()]
-        )
+        leaves = [example.findall(path, self._namespaces) for path in self._paths.values()]
+        self._pattern = _Pattern(example, leaves)
 
     def __call__(self, elements: list[Any]) -> Array:
         if not self._record.widths and (rows := self._pattern.rows(elements)) is not None:
@@ -79,17 +78,16 @@ class Columns:
 
 
 class _Pattern:
-    """The example's markup around any texts. To print a record and match that takes half as long as searches."""
+    """The example's markup around any texts. Matching a printed record takes half as long as searches."""
 
     def __init__(self, example: Any, leaves: Sequence[Sequence[Any]]) -> None:
         """`leaves` has the example's elements for each column."""
         holders = [element for element in example.iter() if element.text]
         is_plain = all(len(found) == 1 and found[0] in holders for found in leaves)
+        is_plain &= all(isinstance(each.tag, str) and not each.tail for each in example.iterdescendants())
         self._groups = [1 + holders.index(found[0]) for found in leaves] if is_plain else []
         markup = re.split(rb"(?<=>)[^<]+(?=<)", etree.tostring(example, with_tail=False))
         self._regex = re.compile(b"([^<]*)".join(map(re.escape, markup)))
-        if self._regex.groups != len(holders):  # there is text between the elements too
-            self._groups = []
 
     def rows(self, elements: list[Any]) -> Array | None:
         """None unless all records match, and hold finite numbers."""
