@@ -65,6 +65,7 @@ def _main_not_imported_again() -> Iterator[None]:
 
 def _stop(cluster: LocalCluster) -> None:
     """End the workers at once: a polite request waits for running tasks, whose writes are safe to cut."""
+    logging.getLogger("distributed.batched").setLevel(logging.WARNING)  # it reports the cut lines, even later
     for nanny in list(cluster.workers.values()):
         nanny.status = type(nanny.status).closing_gracefully
         if nanny.pid:

@@ -9,11 +9,13 @@ import xarray as xr
 from gravdist.arrays import Array
 from gravdist.estimation.noise import NoiseModel
 from gravdist.estimation.residuals import channel_names, of_channel
-from gravdist.estimation.spectra import fit_noise, mismatch, restore_absorbed
+from gravdist.estimation.spectra import first_sound_bin, fit_noise, mismatch, restore_absorbed
 from gravdist.estimation.weighting import Weights, arc_key
 
 SETTLED = 0.15
 """A change of variance below this share is not worth another pass: it moves formal errors by a few %."""
+
+_FALLING = 0.3  # the residuals' power over that of the noise model
 
 
 @dataclass(frozen=True)
@@ -67,6 +69,17 @@ class GroupFit:
         """Mean power of the residuals from 0 to Nyquist, scaled so that white noise gives its variance."""
         return np.asarray(self.table[f"power_{name}"].values / int(self.channels[name]["grid"].sum()))
 
+    def is_falling(self, name: str) -> bool:
+        """Whether the lowest frequencies had far too little weight to settle the parameters of the arcs.
+
+        Other channels then did, and their errors show in these residuals as red noise that is not there.
+        """
+        records, noise = self.channels[name], self.weights.noise_of(name)
+        power = self.spectrum(name)
+        sound = first_sound_bin(float(records["local"].median()), len(power))
+        found, expected = (each[sound : sound + 2].sum() for each in (power, noise.power(len(power))))
+        return bool(records["shared"].any() and found < _FALLING * expected)
+
     def next_weights(self, policy: NoisePolicy) -> tuple[Weights, float]:
         """New weights, and the group's variance factor on top of them.
 
@@ -93,8 +106,11 @@ class GroupFit:
             return usual
         band, local = float(records["band"].max()), float(records["local"].median())
         power = restore_absorbed(self.spectrum(name), noise.step, local, band, self._absorbed)
+        if self.is_falling(name):
+            sound = first_sound_bin(local, len(power))
+            power[:sound] = power[sound]
         fitted = fit_noise(power, noise.step, float(records["samples"].sum()))
-        return usual if mismatch(fitted, noise, band)[1] < 2 * SETTLED else fitted
+        return usual if mismatch(fitted, usual, band) < 2 * SETTLED else fitted
 
     def _arc_factors(self, name: str) -> tuple[Array, Array]:
         """Each arc's variance against the noise model, and its redundancy."""

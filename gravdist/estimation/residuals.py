@@ -21,6 +21,7 @@ RECORD = {
     "variance": float,  # that the arc was weighted with, against the noise model
     "square_sum": float,  # whitened
     "local": float,  # the channel's share of the arc's own parameters
+    "shared": bool,  # whether other channels depend on some of those too
     "band": float,  # Hz
     "grid": int,  # length of the series behind its periodogram
 }
@@ -52,6 +53,7 @@ class ResidualTable:
         bins = spectrum_bins(self._arc_seconds, self._weights.noise_of(channel.name).step)
         power = periodogram(series, bins) / part.variance
         self._power[channel.name] = self._power.get(channel.name, 0.0) + power
+        own, others = channel.local.any(axis=0), [other for other in arc.channels if other is not part]
         return {
             "start": arc.equations.start,
             "channel": channel.name,
@@ -63,6 +65,7 @@ class ResidualTable:
             "variance": part.variance,
             "square_sum": np.sum(arc.residual[part.rows] ** 2),
             "local": np.sum(arc.local_basis[part.rows] ** 2),
+            "shared": any((own & other.channel.local.any(axis=0)).any() for other in others),
             "band": channel.band,
             "grid": min(len(series), 2 * (bins - 1)),
         }

@@ -21,6 +21,11 @@ def periodogram(series: Array, bins: int) -> Array:
     return np.abs(np.fft.rfft(series * taper, 2 * (bins - 1))) ** 2 / np.mean(taper**2)
 
 
+def first_sound_bin(local: float, bins: int) -> int:
+    """The lowest frequency that so many `local` parameters of an arc leave alone."""
+    return min(int(np.ceil(local)) + 3, bins // 4)
+
+
 def restore_absorbed(power: Array, step: float, local: float, band: float, absorbed: float) -> Array:
     """The spectrum of the noise, from that of residuals which lack what the fit took up.
 
@@ -30,9 +35,11 @@ def restore_absorbed(power: Array, step: float, local: float, band: float, absor
     frequencies = np.linspace(0, 0.5 / step, len(power))
     power = power / np.where(frequencies <= band, 1 - min(absorbed, 0.5), 1.0)
     if local > 0.1 and power.all():
-        sound = min(int(np.ceil(local)) + 3, len(power) // 4)  # the first bin that they leave alone
+        sound = first_sound_bin(local, len(power))
         fall = power[sound : sound + 2].mean() / power[2 * sound : 2 * sound + 4].mean()
         exponent = np.clip(np.log(fall) / np.log((2 * sound + 1.5) / (sound + 0.5)), 0, 4)
+        if fall < 0.5:  # a rising spectrum would be overstated; two bins lower, it is still nearly whole
+            sound = max(sound - 2, 1)
         continued = power[sound] * (sound / np.maximum(np.arange(sound), 1)) ** exponent
         power[:sound] = np.maximum(power[:sound], continued)
     return power
@@ -55,9 +62,9 @@ def fit_noise(power: Array, step: float, samples: float) -> NoiseModel:
     return NoiseModel(float(np.sqrt(covariance[0])), step, tuple(reflections[: np.argmin(scores)]))
 
 
-def mismatch(first: NoiseModel, second: NoiseModel, band: float) -> tuple[float, float]:
-    """Mean and scatter of the logarithm of the ratio of two spectra, below `band` Hz if that is not 0."""
+def mismatch(first: NoiseModel, second: NoiseModel, band: float) -> float:
+    """The RMS of the logarithm of the ratio of two spectra, below `band` Hz if that is not 0."""
     bins = 4 * MAX_ORDER + 1
     count = bins if band <= 0 else int(np.clip(2 * band * first.step * bins, 8, bins))
     ratio = np.log(first.power(bins) / second.power(bins))[:count]
-    return float(ratio.mean()), float(ratio.std())
+    return float(np.sqrt(np.mean(ratio**2)))

@@ -5,7 +5,7 @@ import scipy.signal
 
 from gravdist.estimation.noise import NoiseModel, Whitener
 from gravdist.estimation.outliers import without_spikes
-from gravdist.estimation.spectra import fit_noise, periodogram, restore_absorbed
+from gravdist.estimation.spectra import fit_noise, mismatch, periodogram, restore_absorbed
 from gravdist.interpolation import polynomials
 
 RANDOM = np.random.default_rng(0)
@@ -48,6 +48,11 @@ def test_formal_errors_hold_at_the_frequencies_that_offset_and_drift_hide(freque
     design = whiten(np.column_stack([local, np.sin(2 * np.pi * frequency * seconds)]))
     formal = np.sqrt(np.linalg.inv(design.T @ design)[2, 2])
     assert np.linalg.lstsq(design, whiten(arcs))[0][2].std() / formal == pytest.approx(1, abs=0.15)
+
+
+def test_spectra_that_differ_by_one_factor_throughout_the_band_do_not_match():
+    noise = NoiseModel(1.0, 5.0, (-0.9,))
+    assert mismatch(noise.scaled(100), noise, 3e-3) == pytest.approx(np.log(100))
 
 
 def test_spikes_are_found_under_a_signal_a_thousand_times_the_noise_and_nothing_else_is():

@@ -190,7 +190,7 @@ def _has_come_to_rest(
     before: Solution | None, solution: Solution, groups: Sequence[Group], fits: Sequence[GroupFit]
 ) -> bool:
     """On real data the weights never stop changing in some detail, long after that has ceased to matter."""
-    if before is None:
+    if before is None or any(_is_falling(fit) for fit in fits):
         return False
     moved = np.mean((solution.correction - before.correction) ** 2 / solution.variances)
     factors = [
@@ -199,6 +199,10 @@ def _has_come_to_rest(
         for name in fit.channels
     ]
     return bool(moved < AT_REST**2 and all(abs(factor - 1) < SETTLED for factor in factors))
+
+
+def _is_falling(fit: GroupFit) -> bool:
+    return any(fit.weights.noise_of(name).reflections and fit.is_falling(name) for name in fit.channels)
 
 
 def _is_exact(fit: GroupFit) -> bool:
