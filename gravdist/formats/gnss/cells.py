@@ -31,13 +31,14 @@ def _parse(text: np.ndarray, starts: Indices, ends: Indices, across: int) -> tup
             stop = min(first + NUMBER, ends[row])
             while at < stop and text[at] == _BLANK:
                 at += 1
-            flags = text[min(first + NUMBER, ends[row]) : min(first + CELL, ends[row])]
-            lost[row, column] = len(flags) > 0 and flags[0] & 1 == 1  # an odd digit
+            end = min(first + CELL, ends[row])  # of the flags
+            lost[row, column] = stop < end and text[stop] & 1 == 1  # an odd digit
             if at >= stop:
                 continue
             sign = -1.0 if text[at] == _MINUS else 1.0
             digits, scale = 0, 0  # the scale is 0 until the point
-            for character in text[at + (text[at] == _MINUS or text[at] == _PLUS) : stop]:
+            for place in range(at + (text[at] == _MINUS or text[at] == _PLUS), stop):
+                character = text[np.uintp(place)]  # unsigned, which spares the test for a negative index
                 if _ZERO <= character <= _NINE:
                     digits, scale = 10 * digits + (character - _ZERO), 10 * scale
                 elif character == _POINT and scale == 0:
@@ -47,8 +48,8 @@ def _parse(text: np.ndarray, starts: Indices, ends: Indices, across: int) -> tup
             # A number that is cut or shifted has too few decimals, or runs into its flags.
             if scale < 1000 or stop < first + NUMBER:
                 return values, lost, row
-            for flag in flags:
-                if flag != _BLANK and not _ZERO <= flag <= _NINE:
+            for place in range(stop, end):
+                if text[place] != _BLANK and not _ZERO <= text[place] <= _NINE:
                     return values, lost, row
             if digits:
                 values[row, column] = sign * digits / scale
