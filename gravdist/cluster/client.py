@@ -15,6 +15,7 @@ from distributed import Client, Future, KilledWorker, as_completed
 from gravdist.cluster import store
 from gravdist.cluster.dashboard import PAGE, TOPIC, DashboardPlugin
 from gravdist.cluster.local import local_cluster
+from gravdist.cluster.memory import release_freed_memory, watching_for_pauses
 from gravdist.cluster.tasks import Outcome, run_task
 from gravdist.console import progress, say
 from gravdist.errors import GravdistError, GravdistWarning, InputError
@@ -53,6 +54,7 @@ class Cluster:
         client = self._given or self._resources.enter_context(self._connect())
         if self._given is not None or self._scheduler is not None:
             _check_workers(client)
+            self._resources.enter_context(watching_for_pauses(client))
         _show_dashboard(client, quietly=self._given is not None)
         return client
 
@@ -192,7 +194,9 @@ class _Task:
         self._call = (function, arguments, all_cores)
 
     def __call__(self) -> Outcome:
-        return run_task(*self._call)
+        outcome = run_task(*self._call)
+        release_freed_memory()
+        return outcome
 
 
 def _machine_memory() -> int:

@@ -1,6 +1,7 @@
 """The default cluster: one single-threaded worker process a core, reachable from this machine alone."""
 
 import logging
+import os
 import socket
 import sys
 from collections.abc import Iterator
@@ -27,6 +28,7 @@ _SETTINGS = {
 @contextmanager
 def local_cluster(workers: int | None) -> Iterator[LocalCluster]:
     with dask.config.set(_SETTINGS), _main_not_imported_again():
+        usual = set(os.environ)
         cluster = LocalCluster(
             n_workers=workers or CPU_COUNT,
             threads_per_worker=1,
@@ -36,10 +38,18 @@ def local_cluster(workers: int | None) -> Iterator[LocalCluster]:
             memory_limit=0,  # tasks differ too much for even shares; jobs check their needs beforehand
             silence_logs=logging.CRITICAL,
         )
+        _forget_worker_variables(usual)
         try:
             yield cluster
         finally:
             _stop(cluster)
+            _forget_worker_variables(usual)
+
+
+def _forget_worker_variables(usual: set[str]) -> None:
+    """Dask sets them in this process to start a worker, and all that the user starts would inherit them."""
+    for name in set(dask.config.get("distributed.nanny.pre-spawn-environ")) - usual:
+        os.environ.pop(name, None)
 
 
 def _dashboard_port() -> int:

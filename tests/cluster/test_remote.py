@@ -12,7 +12,7 @@ import pytest
 from distributed import Client
 
 import gravdist
-from gravdist.cluster import lock
+from gravdist.cluster import lock, memory
 from gravdist.console import redact
 from tests import manual, missions
 from tests.cluster.watching import free_port, wait_until
@@ -128,6 +128,26 @@ def test_a_worker_with_another_version_is_named(tmp_path, campaign, client):
             gravdist.recover(campaign.config(), tmp_path, client)
     finally:
         client.run(pretend, gravdist.__version__)
+
+
+def test_a_job_says_so_when_all_workers_stay_paused(client, monkeypatch):
+    def set_status(name, dask_worker):
+        dask_worker.status = type(dask_worker.status)[name]
+
+    monkeypatch.setattr(memory, "PATIENCE", 0.05)
+    monkeypatch.setattr(memory, "say", (said := []).append)
+    client.run(set_status, "paused")
+    try:
+        with memory.watching_for_pauses(client):
+            wait_until(lambda: said)
+    finally:
+        client.run(set_status, "running")
+    assert "--memory-limit" in said[0]
+
+
+def test_the_settings_of_our_workers_reach_no_other_process(client):
+    name = "MALLOC_TRIM_THRESHOLD_"
+    assert set(client.run(os.getenv, name).values()) == {str(2**28)} != {os.getenv(name)}
 
 
 def test_an_output_that_the_workers_cannot_see_is_refused(campaign, client, monkeypatch):

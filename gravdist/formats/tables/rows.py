@@ -76,8 +76,8 @@ class RowReader:
         times = in_gps_time(times, header.settings.get("time_scale", "GPS"), header.source)
         return Rows(header, times, numbers, labels, lines)
 
-    def _cells(self, line: int, row: list[str]) -> list[str] | None:
-        """The cells of a row of data, or None for any other row."""
+    def _cells(self, line: int, row: list[str]) -> tuple[str, ...] | None:
+        """The cells of a row of data, or None for any other. The garbage collector passes tuples by."""
         header, cells = self.header, [cell.strip() for cell in row]
         if not any(cells) or (not cells[0][:2].isdigit() and self._take_remark(line, cells)):
             return None
@@ -91,7 +91,7 @@ class RowReader:
             cause = "the header is repeated without its row of units."
             raise header.source.error(cause, "Repeat that too, or split the file here.", line)
         self._has_begun = True
-        return cells[: header.width]
+        return tuple(cells[: header.width])
 
     def _take_remark(self, line: int, cells: list[str]) -> bool:
         """Whether the row is a comment, a row of units, or a repeat of the header or of a setting."""
