@@ -32,8 +32,8 @@ def watching_for_pauses(client: Client) -> Iterator[None]:
                 looks = looks + 1 if workers and all(w["status"] == "paused" for w in workers) else 0
                 if looks == 2:
                     say(
-                        "Dask has paused all workers, which are near their memory limit. The job goes on when "
-                        "one has room. If none gets any, restart them with a higher --memory-limit."
+                        "Dask has paused all workers, which are near their memory limit. The job goes on "
+                        "when one has room. If none gets any, restart them with a higher --memory-limit."
                     )
 
     threading.Thread(target=watch, daemon=True).start()
