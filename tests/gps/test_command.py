@@ -114,4 +114,4 @@ def test_stage_3_runs_as_printed_on_two_days(tmp_path, command, run, monkeypatch
     assert status == 0, printed
     summary = json.loads(Path("field/summary.json").read_text())
     print({key: value for key, value in summary.items() if "geoid" in key or "formal" in key})
-    assert summary["geoid_actual_error_m"] < 0.01 * summary["geoid_correction_m"]
+    assert summary["geoid_actual_error_m"] < 5e-4 < summary["geoid_correction_m"]
