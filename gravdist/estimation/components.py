@@ -105,12 +105,20 @@ class GroupFit:
         if name in policy.stated or not policy.coloured or self._has_new_bad_arcs(name, policy):
             return usual
         band, local = float(records["band"].max()), float(records["local"].median())
-        power = restore_absorbed(self.spectrum(name), noise.step, local, band, self._absorbed)
+        power = restore_absorbed(
+            self.spectrum(name), noise.step, local, band, self._absorbed, bool(records["shared"].any())
+        )
         if self.is_falling(name):
             sound = first_sound_bin(local, len(power))
             power[:sound] = power[sound]
         fitted = fit_noise(power, noise.step, float(records["samples"].sum()))
-        return usual if mismatch(fitted, usual, band) < 2 * SETTLED else fitted
+        return usual if mismatch(fitted, noise, band) < 2 * SETTLED else fitted.scaled(self._unseen(name))
+
+    def _unseen(self, name: str) -> float:
+        """How far the square sum exceeds what the spectrum accounts for, whose taper hides the arcs' ends."""
+        power = self.spectrum(name)
+        excess = self.variance_factor(name) / np.mean(power / self.weights.noise_of(name).power(len(power)))
+        return float(excess) if excess > 1 + 2 * SETTLED else 1.0
 
     def _arc_factors(self, name: str) -> tuple[Array, Array]:
         """Each arc's variance against the noise model, and its redundancy."""

@@ -26,10 +26,13 @@ def first_sound_bin(local: float, bins: int) -> int:
     return min(int(np.ceil(local)) + 3, bins // 4)
 
 
-def restore_absorbed(power: Array, step: float, local: float, band: float, absorbed: float) -> Array:
+def restore_absorbed(
+    power: Array, step: float, local: float, band: float, absorbed: float, shared: bool = False
+) -> Array:
     """The spectrum of the noise, from that of residuals which lack what the fit took up.
 
     The `local` parameters of an arc empty the lowest frequencies, which continue the power law above.
+    If they are `shared` with other channels, only its level: any excess would hand them to those for good.
     The unknowns take the fraction `absorbed` of all that lies below `band` Hz.
     """
     frequencies = np.linspace(0, 0.5 / step, len(power))
@@ -37,7 +40,7 @@ def restore_absorbed(power: Array, step: float, local: float, band: float, absor
     if local > 0.1 and power.all():
         sound = first_sound_bin(local, len(power))
         fall = power[sound : sound + 2].mean() / power[2 * sound : 2 * sound + 4].mean()
-        exponent = np.clip(np.log(fall) / np.log((2 * sound + 1.5) / (sound + 0.5)), 0, 4)
+        exponent = np.clip(np.log(fall) / np.log((2 * sound + 1.5) / (sound + 0.5)), 0, 0 if shared else 4)
         if fall < 0.5:  # a rising spectrum would be overstated; two bins lower, it is still nearly whole
             sound = max(sound - 2, 1)
         continued = power[sound] * (sound / np.maximum(np.arange(sound), 1)) ** exponent
@@ -63,8 +66,8 @@ def fit_noise(power: Array, step: float, samples: float) -> NoiseModel:
 
 
 def mismatch(first: NoiseModel, second: NoiseModel, band: float) -> float:
-    """The RMS of the logarithm of the ratio of two spectra, below `band` Hz if that is not 0."""
+    """The RMS log ratio of two spectra brought to one overall level, below `band` Hz if that is not 0."""
     bins = 4 * MAX_ORDER + 1
     count = bins if band <= 0 else int(np.clip(2 * band * first.step * bins, 8, bins))
-    ratio = np.log(first.power(bins) / second.power(bins))[:count]
-    return float(np.sqrt(np.mean(ratio**2)))
+    ratio = np.log(first.power(bins) / second.power(bins))
+    return float(np.sqrt(np.mean((ratio[:count] - ratio.mean()) ** 2)))

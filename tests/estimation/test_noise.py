@@ -50,9 +50,10 @@ def test_formal_errors_hold_at_the_frequencies_that_offset_and_drift_hide(freque
     assert np.linalg.lstsq(design, whiten(arcs))[0][2].std() / formal == pytest.approx(1, abs=0.15)
 
 
-def test_spectra_that_differ_by_one_factor_throughout_the_band_do_not_match():
-    noise = NoiseModel(1.0, 5.0, (-0.9,))
-    assert mismatch(noise.scaled(100), noise, 3e-3) == pytest.approx(np.log(100))
+def test_spectra_match_whatever_their_level_but_not_if_only_the_band_is_raised():
+    white, red = NoiseModel(1.0, 5.0), NoiseModel(1.0, 5.0, (0.5,))
+    assert mismatch(red.scaled(100), red, 1e-3) < 1e-12
+    assert mismatch(red, white, 1e-3) == pytest.approx(np.log(1 / (1 - 0.5) ** 2), rel=0.01)
 
 
 def test_spikes_are_found_under_a_signal_a_thousand_times_the_noise_and_nothing_else_is():
