@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import uuid
 import zlib
 from collections.abc import Callable
 from contextlib import suppress
@@ -15,6 +14,7 @@ from fsspec.implementations.local import LocalFileSystem
 from pydantic import BaseModel
 
 from gravdist.errors import GravdistError
+from gravdist.formats.access.output import unfinished_name
 from gravdist.schema import FORMAT_VERSION
 from gravdist.version import __version__
 
@@ -113,7 +113,7 @@ def write_text(location: str, text: str) -> None:
         system.pipe_file(path, text.encode())
         return
     system.makedirs(path.rpartition("/")[0], exist_ok=True)
-    unfinished = f"{path}.{uuid.uuid4().hex[:8]}.part"
+    unfinished = unfinished_name(path)
     try:
         system.pipe_file(unfinished, text.encode())
         system.mv(unfinished, path)

@@ -10,7 +10,7 @@ from scipy.ndimage import maximum_filter1d, median_filter
 from gravdist.arrays import Array, Mask
 
 _ORDERS = (4, 2)  # the fourth difference is blind to the signal, the second sees the ends of an arc better
-_MAD = 1.4826  # from the median size of Gaussian noise to its standard deviation
+MEDIAN_TO_SIGMA = 1.4826  # for the sizes of Gaussian noise
 _FEWEST_SAMPLES = 20
 _LARGEST_SHARE = 0.1  # more than this is no outlier but a bad arc, which its weight deals with
 
@@ -22,7 +22,7 @@ def without_spikes(seconds: Array, values: Array, threshold: float, floor: float
         while kept.sum() >= max(_FEWEST_SAMPLES, (1 - _LARGEST_SHARE) * len(values)):
             places = np.flatnonzero(kept)
             sizes, differences = _spike_sizes(seconds[places], values[places], order)
-            limit = threshold * max(_MAD * float(np.median(differences)), floor)
+            limit = threshold * max(MEDIAN_TO_SIGMA * float(np.median(differences)), floor)
             if not 0 < limit < sizes.max():
                 break
             # Where the signal itself is rough, a spike must stand out from its neighbours too.
@@ -39,13 +39,13 @@ def without_spikes(seconds: Array, values: Array, threshold: float, floor: float
 def within_scatter(values: Array, threshold: float, floor: float) -> Mask:
     """The plain test of size, for samples whose differences say nothing."""
     distances = np.abs(values - np.median(values))
-    return np.asarray(distances <= threshold * max(_MAD * float(np.median(distances)), floor))
+    return np.asarray(distances <= threshold * max(MEDIAN_TO_SIGMA * float(np.median(distances)), floor))
 
 
 def high_frequency_scatter(seconds: Array, values: Array) -> float:
     """A robust standard deviation of the white part of the noise."""
     order = min(_ORDERS[0], len(values) - 1)
-    return _MAD * float(np.median(_spike_sizes(seconds, values, order)[1]))
+    return MEDIAN_TO_SIGMA * float(np.median(_spike_sizes(seconds, values, order)[1]))
 
 
 def _spike_sizes(seconds: Array, values: Array, order: int) -> tuple[Array, Array]:

@@ -3,13 +3,12 @@
 import numpy as np
 
 from gravdist.arrays import Array, Mask
-
-_MEDIAN_TO_SIGMA = 1.4826  # for Gaussian noise
+from gravdist.estimation.outliers import MEDIAN_TO_SIGMA
 
 
 def robust_scatter(values: Array) -> Array:
     """The standard deviation about zero along the first axis, which neither outliers nor NaN disturb."""
-    return _MEDIAN_TO_SIGMA * np.nanmedian(np.abs(values), axis=0)
+    return MEDIAN_TO_SIGMA * np.nanmedian(np.abs(values), axis=0)
 
 
 def inliers(whitened: Array, threshold: float) -> Mask:

@@ -16,6 +16,7 @@ from gravdist.earth.frames import lnof_rotation, orbital_rotation
 from gravdist.earth.quaternions import to_matrix
 from gravdist.earth.time import format_epoch
 from gravdist.errors import InputError
+from gravdist.estimation.outliers import MEDIAN_TO_SIGMA
 from gravdist.harmonics import GravityField
 from gravdist.observations.gradient_files import (
     ACCURATE,
@@ -170,7 +171,9 @@ def _misfit(samples: Series, model: Array) -> float:
     if not chosen:
         return np.nan
     residual = (samples["gradients"] - to_components(model))[:, chosen]
-    return float(1.4826 * np.nanmedian(np.abs(residual - np.nanmedian(residual, axis=0)), axis=0).max())
+    return float(
+        MEDIAN_TO_SIGMA * np.nanmedian(np.abs(residual - np.nanmedian(residual, axis=0)), axis=0).max()
+    )
 
 
 def _best(readings: list[Reading], current: Reading) -> Reading | None:

@@ -9,7 +9,7 @@ from gravdist.arrays import Array, Mask, unit
 from gravdist.dynamics import Force
 from gravdist.errors import InputError, UnderdeterminedError
 from gravdist.estimation.noise import NoiseModel, Whitener
-from gravdist.estimation.outliers import without_spikes
+from gravdist.estimation.outliers import MEDIAN_TO_SIGMA, without_spikes
 from gravdist.estimation.spectra import fit_noise, periodogram
 from gravdist.harmonics import GravityField, Layout, NodePartials
 from gravdist.interpolation import polynomials
@@ -91,7 +91,7 @@ def _screened(seconds: Array, design: Array, residual: Array) -> Mask:
     kept, left = np.ones(len(residual), bool), residual
     for _ in range(4):
         distance = np.abs(left - np.median(left[kept]))
-        kept = distance <= _THRESHOLD * max(1.4826 * np.median(distance[kept]), _FINEST)
+        kept = distance <= _THRESHOLD * max(MEDIAN_TO_SIGMA * np.median(distance[kept]), _FINEST)
         left = residual - design @ _solve(design[kept], residual[kept])[0]
     kept[kept] = without_spikes(seconds[kept], left[kept], _THRESHOLD, _FINEST)
     return kept

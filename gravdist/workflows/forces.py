@@ -75,6 +75,14 @@ def build_forces(
     return [makers[name]() for name in settings.names(spacecraft is not None)]
 
 
+def require_whole_field(field: GravityField, name: str) -> None:
+    if abs(field.c[0, 0] - 1) > 1e-3:
+        raise InputError(
+            f"{name} has C00 = {field.c[0, 0]:g}, so it is no whole field.",
+            "Name a full gravity model, not a difference or a dealiasing product.",
+        )
+
+
 def build_motion(
     settings: OrbitForceSettings,
     spacecraft: Spacecraft | None,
@@ -87,11 +95,7 @@ def build_motion(
         settings = settings.model_copy(update={"disabled": settings.disabled + SURFACE_FORCES})
     model = gravity_model(settings)
     field = model.at(span[0])
-    if abs(field.c[0, 0] - 1) > 1e-3:
-        raise InputError(
-            f"{settings.gravity} has C00 = {field.c[0, 0]:g}, so it is no whole field.",
-            "Name a full gravity model, not a difference or a dealiasing product.",
-        )
+    require_whole_field(field, settings.gravity)
     forces = build_forces(settings, field, spacecraft, span)
     if model.is_time_variable:
         forces.append(_field_changes(model, field, span))

@@ -5,13 +5,12 @@ from functools import lru_cache
 from pydantic import Field
 
 from gravdist.cluster import store
-from gravdist.errors import InputError
 from gravdist.formats import FieldModel, expand, load_model
 from gravdist.harmonics import GravityField
 from gravdist.observations.gradient_files import GradientFiles
 from gravdist.observations.series import Span
 from gravdist.settings import BUNDLED_FIELDS, FieldName
-from gravdist.workflows.forces import identities
+from gravdist.workflows.forces import identities, require_whole_field
 
 _FELT_DEGREE = 360  # what lies above is far below 1 µE at GOCE's height
 
@@ -35,11 +34,7 @@ class GoceJob(GradientFiles):
         """The reference in the middle of `span`."""
         model = _model(self.reference, self.reference_degree, self._reference_key())
         field = model.at(span.start + (span.end - span.start) // 2)
-        if abs(field.c[0, 0] - 1) > 1e-3:
-            raise InputError(
-                f"The reference {self.reference} has C00 = {field.c[0, 0]:g}, so it is no whole field.",
-                "Name a full gravity model, not a difference.",
-            )
+        require_whole_field(field, f"The reference {self.reference}")
         return field
 
     def _reference_key(self) -> str:

@@ -9,6 +9,7 @@ from gravdist.errors import InputError
 from gravdist.estimation.prior import HARMFUL_GAP, LARGEST_POLAR_GAP, polar_wedge
 from gravdist.formats import load_field, load_model
 from gravdist.harmonics import GravityField, Layout, corrected, egm96, kaula, normal_field
+from gravdist.workflows.forces import require_whole_field
 from gravdist.workflows.recover.config import Regularisation, SolutionSettings
 
 
@@ -25,11 +26,7 @@ def reference_field(settings: SolutionSettings, middle: np.datetime64) -> Gravit
         field = low.to_degree(max(low.max_degree, high.max_degree))
         above = slice(settings.max_degree + 1, high.max_degree + 1)
         field.c[above, : len(high.c)], field.s[above, : len(high.c)] = high.c[above], high.s[above]
-    if abs(field.c[0, 0] - 1) > 1e-3:
-        raise InputError(
-            f"The reference {settings.reference} has C00 = {field.c[0, 0]:g}, so it is no whole field.",
-            "Name a full gravity model, not a difference or a dealiasing product.",
-        )
+    require_whole_field(field, f"The reference {settings.reference}")
     field = replace(field, sigma_c=None, sigma_s=None)
     if not settings.reference_noise:
         return field
