@@ -2,7 +2,7 @@
 
 import threading
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cache
@@ -38,8 +38,17 @@ def run_task(function: Callable[..., Any], arguments: tuple[Any, ...], all_cores
 def held_warnings() -> Iterator[list[str]]:
     """Hold this thread's warnings back, to store them with a result and repeat them whenever it is used."""
     messages: list[str] = []
-    with _WARNINGS.collected_in(messages):
-        yield messages
+    try:
+        with _WARNINGS.collected_in(messages):
+            yield messages
+    except Exception:
+        repeat_warnings(messages)  # there is no result to keep them with
+        raise
+
+
+def repeat_warnings(messages: Iterable[str]) -> None:
+    for message in messages:
+        warnings.warn(message, GravdistWarning, stacklevel=2)
 
 
 @cache

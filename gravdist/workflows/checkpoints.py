@@ -1,13 +1,11 @@
 """Checkpoints that keep their warnings, so that a resumed run says what the first one did."""
 
-import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 
 import xarray as xr
 
 from gravdist.cluster import store
-from gravdist.cluster.tasks import held_warnings
-from gravdist.errors import GravdistWarning
+from gravdist.cluster.tasks import held_warnings, repeat_warnings
 
 
 def cached_with_warnings(location: str, compute: Callable[[], xr.Dataset]) -> xr.Dataset:
@@ -21,8 +19,3 @@ def cached_with_warnings(location: str, compute: Callable[[], xr.Dataset]) -> xr
     data = store.cached(location, noting)
     repeat_warnings(data.attrs.pop("warnings", ()))
     return data
-
-
-def repeat_warnings(messages: Iterable[str]) -> None:
-    for message in messages:
-        warnings.warn(message, GravdistWarning, stacklevel=2)

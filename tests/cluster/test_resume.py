@@ -11,6 +11,7 @@ from distributed import Client
 import gravdist
 from gravdist.cluster.local import local_cluster
 from gravdist.cluster.lock import exclusive
+from gravdist.cluster.tasks import held_warnings, repeat_warnings, run_task
 from tests import missions
 from tests.cluster.watching import batches_stored, wait_until
 
@@ -52,6 +53,16 @@ def test_a_resumed_run_repeats_the_warnings(tmp_path, campaign, client):
         with pytest.warns(gravdist.GravdistWarning):
             summary = gravdist.recover(config, tmp_path / "out", client).summary
         assert "3 epochs have no gradients" in summary["warnings"][0]
+
+
+def test_the_warnings_before_a_failure_are_not_lost():
+    def fail():
+        with held_warnings():
+            repeat_warnings(["Half the epochs are left out."])
+            raise gravdist.InputError("Too few epochs.", "Add some.")
+
+    outcome = run_task(fail, (), all_cores=False)
+    assert (outcome.error.cause, outcome.warnings) == ("Too few epochs.", ["Half the epochs are left out."])
 
 
 def flip_a_byte(chunk):

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from gravdist.cluster import Cluster, store
-from gravdist.cluster.tasks import held_warnings
+from gravdist.cluster.tasks import held_warnings, repeat_warnings
 from gravdist.dynamics import ForceSettings
 from gravdist.errors import InputError, UnderdeterminedError
 from gravdist.harmonics.inertia import DYNAMICAL_ELLIPTICITY, principal_axes
@@ -17,7 +17,6 @@ from gravdist.observations.attitude_check import require_right_attitude
 from gravdist.observations.degree_two import NAMES, fit_degree_two
 from gravdist.observations.gradient_files import frame_of
 from gravdist.report.goce import daily_page
-from gravdist.workflows.checkpoints import repeat_warnings
 from gravdist.workflows.config import load_config
 from gravdist.workflows.forces import build_forces
 from gravdist.workflows.goce.days import Day, each_day
