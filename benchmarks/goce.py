@@ -83,7 +83,8 @@ def loop(root, degree, days, step):
     # The orbit alone does not determine the highest degrees.
     tracked = solve(folder, "orbit", degree, orbit, solver="iterative", max_passes=1, regularisation="kaula")
     is_ranked = combined.error < min(alone.error, tracked.error) and alone.error < white.error
-    return is_ranked and 0.8 < combined.actual_over_formal < 1.25 and floor / exact >= 8
+    is_honest = all(0.8 < each.actual_over_formal < 1.25 for each in (alone, combined))
+    return is_ranked and is_honest and floor / exact >= 8
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,12 @@ pytestmark = pytest.mark.validation
 
 # In namespaces of its own, where even root cannot write to the folder $1, and only loopback exists.
 ISOLATED = ["unshare", "--map-root-user", "--mount", "--net", "sh", "-euc"]
-DEMO = 'mount --bind -o ro "$1" "$1"; ip link set lo up; ! touch "$1/x"; "$1/bin/gravdist" demo --out "$2"'
+DEMO = """
+mount --bind -o ro "$1" "$1"
+ip link set lo up
+if touch "$1/x"; then exit 1; fi
+"$1/bin/gravdist" demo --out "$2"
+"""
 
 
 def works(*command):
