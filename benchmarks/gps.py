@@ -16,12 +16,12 @@ import hatanaka
 import gravdist
 from benchmarks.harness import best_time, run_gravdist
 from gravdist.dynamics import OrbitForceSettings, Spacecraft, propagate
+from gravdist.dynamics.assembly import build_motion
 from gravdist.formats import to_frame
 from gravdist.formats.access.source import open_source
+from gravdist.jobs.orbit_gps.day import day_orbit
+from gravdist.jobs.orbit_gps.inputs import GpsSettings
 from gravdist.navigation.gps import Constellation, Observations, dual_frequency
-from gravdist.workflows.forces import build_motion
-from gravdist.workflows.orbit_gps.day import day_orbit
-from gravdist.workflows.orbit_gps.inputs import GpsSettings
 
 GEORINEX = """
 import sys, time, warnings, georinex

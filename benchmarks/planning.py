@@ -8,7 +8,7 @@ import tempfile
 from pathlib import Path
 
 from benchmarks.harness import run_gravdist
-from gravdist.workflows.plan.job import STUDIES
+from gravdist.jobs.plan.job import STUDIES
 
 LIMIT = 2.0
 

@@ -15,10 +15,10 @@ from threadpoolctl import threadpool_limits
 from benchmarks.harness import best_time
 from gravdist.arrays import norm
 from gravdist.dynamics import Elements, IntegratorSettings, OrbitForceSettings, Spacecraft, propagate
+from gravdist.dynamics.assembly import build_motion
 from gravdist.earth.epochs import ROTATION_RATE
 from gravdist.earth.time import add_seconds
 from gravdist.harmonics import egm96
-from gravdist.workflows.forces import build_motion
 from tests import orekit
 
 DAY, DEGREE, ALLOWED = 86_400.0, 120, 1e-3

@@ -16,11 +16,11 @@ import gravdist
 from benchmarks.harness import best_time
 from gravdist.earth.time import add_seconds, as_epoch
 from gravdist.formats import to_frame, write, write_field
+from gravdist.formats.gnss.rinex import write_rinex
+from gravdist.formats.gnss.rinex_clock import write_clocks
 from gravdist.formats.goce.writing import write_product
-from gravdist.formats.rinex import write_rinex
-from gravdist.formats.rinex_clock import write_clocks
-from gravdist.formats.tracking import tracking_table
-from gravdist.formats.tracking_csv import write_tracking_table
+from gravdist.formats.tracking.measurements import tracking_table
+from gravdist.formats.tracking.tracking_csv import write_tracking_table
 from gravdist.harmonics import GravityField
 from gravdist.schema import series
 

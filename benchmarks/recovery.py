@@ -16,11 +16,11 @@ import gravdist
 from benchmarks.harness import dsyrk_rate, run_gravdist
 from gravdist.arrays import rotate_tensor
 from gravdist.dynamics import ForceSettings
+from gravdist.dynamics.assembly import build_forces
 from gravdist.earth.frames import lnof_rotation
 from gravdist.formats import write_zarr
 from gravdist.harmonics import Layout
 from gravdist.schema import series, to_components
-from gravdist.workflows.forces import build_forces
 from tests import missions
 
 GRADIENT_NOISE, RATE_NOISE, ORBIT_NOISE = 3e-12, 2e-7, 0.02

@@ -14,12 +14,12 @@ from threadpoolctl import threadpool_limits
 from benchmarks.harness import run_gravdist
 from gravdist.arrays import norm
 from gravdist.dynamics import Elements, OrbitForceSettings, Spacecraft, propagate
+from gravdist.dynamics.assembly import build_motion
 from gravdist.dynamics.elements import semi_major_axis
 from gravdist.earth.epochs import Epochs
 from gravdist.earth.time import add_seconds
 from gravdist.harmonics import GravityField
-from gravdist.workflows.forces import build_motion
-from gravdist.workflows.init import template
+from gravdist.jobs.init import template
 
 START = np.datetime64("2019-09-03", "ns")
 GRACE = Spacecraft(mass=700, area=0.72, drag_coefficient=2.0)

@@ -13,13 +13,13 @@ if TYPE_CHECKING:
     from gravdist.formats import load_field, read
     from gravdist.harmonics import GravityField
     from gravdist.harmonics.inertia import principal_axes
-    from gravdist.workflows.recover import Recovery, recover
+    from gravdist.jobs.recover import Recovery, recover
 
 # Imported on first use, so that the command line starts without numba or Dask.
 _HOMES = {
     "GravityField": "gravdist.harmonics",
-    "Recovery": "gravdist.workflows.recover",
-    "recover": "gravdist.workflows.recover",
+    "Recovery": "gravdist.jobs.recover",
+    "recover": "gravdist.jobs.recover",
     "load_field": "gravdist.formats",
     "principal_axes": "gravdist.harmonics.inertia",
     "read": "gravdist.formats",

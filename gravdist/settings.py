@@ -54,7 +54,10 @@ def _listed(value: Any) -> Any:
 
 
 def _from_config(location: str, info: ValidationInfo) -> str:
-    return absolute(location, (info.context or {}).get("base"))
+    context = info.context or {}
+    location = absolute(location, context.get("base"))
+    context.get("named", []).append(location)
+    return location
 
 
 def _field_from_config(name: str, info: ValidationInfo) -> str:

@@ -18,7 +18,7 @@ def client():
     """Two worker processes on loopback, shared by all tests."""
     from distributed import Client
 
-    from gravdist.cluster.local import local_cluster
+    from gravdist.execution.local import local_cluster
 
     with local_cluster(2) as cluster, Client(cluster, set_as_default=False) as client:
         yield client

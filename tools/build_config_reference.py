@@ -7,12 +7,12 @@ from typing import Any, get_args, get_origin
 
 from pydantic.fields import FieldInfo
 
+from gravdist.jobs.attitude.simulation import SensorSimulationSettings
+from gravdist.jobs.orbit_fit.settings import OrbitFitConfig
+from gravdist.jobs.plan.job import STUDIES
+from gravdist.jobs.simulate.settings import SimulateConfig
+from gravdist.recovery.settings import RecoverConfig
 from gravdist.settings import Settings
-from gravdist.workflows.attitude.simulation import SensorSimulationSettings
-from gravdist.workflows.orbit_fit.settings import OrbitFitConfig
-from gravdist.workflows.plan.job import STUDIES
-from gravdist.workflows.recover.config import RecoverConfig
-from gravdist.workflows.simulate.settings import SimulateConfig
 
 PAGE = Path(__file__).parents[1] / "docs" / "config.md"
 COMMANDS: dict[str, type[Settings]] = {

@@ -11,8 +11,8 @@ from typing import Annotated, Any, NoReturn
 import typer
 
 from gravdist.cli import commands
-from gravdist.console import redact
 from gravdist.errors import GravdistError, GravdistWarning, InputError
+from gravdist.messages import redact
 from gravdist.version import __version__
 
 RESUME = "Finished work is kept: run the same command again to resume."

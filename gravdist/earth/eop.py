@@ -1,6 +1,5 @@
 """Daily Earth orientation parameters: the IERS C04 series, continued by Bulletin A and its predictions."""
 
-import warnings
 from functools import cache
 from pathlib import Path
 
@@ -10,8 +9,9 @@ import numpy as np
 
 from gravdist.arrays import Array, Times
 from gravdist.earth.time import DAY, MJD_ZERO, UPDATE_TABLES, add_seconds, format_epoch, gps_minus_utc, mjd
-from gravdist.errors import GravdistWarning, InputError
+from gravdist.errors import InputError
 from gravdist.interpolation import interpolate
+from gravdist.messages import warn
 
 _FIRST_MJD = 41317  # 1972-01-01, from when UTC steps by whole seconds
 
@@ -38,7 +38,7 @@ def check_covered(times: Times) -> None:
             f"After {format_epoch(measured)[:10]} the Earth's orientation is only predicted, which within "
             f"months turns an orbit by metres.\nThis matters for real data. {UPDATE_TABLES}"
         )
-        warnings.warn(message, GravdistWarning, stacklevel=1)
+        warn(message)
 
 
 @cache

@@ -2,13 +2,13 @@
 
 from gravdist.formats.access.locations import expand
 from gravdist.formats.access.text import decode
-from gravdist.formats.aod1b import read_aod1b
-from gravdist.formats.fields import load_field, load_model
-from gravdist.formats.icgem import write_field
+from gravdist.formats.fields.icgem import write_field
+from gravdist.formats.fields.loading import load_field, load_model
+from gravdist.formats.fields.model import FieldModel
+from gravdist.formats.fields.normals import read_normals, write_normals
 from gravdist.formats.merging import merge
-from gravdist.formats.models import FieldModel, field_dataset
-from gravdist.formats.normals import read_normals, write_normals
-from gravdist.formats.orbits import check_orbit, to_frame
+from gravdist.formats.models.aod1b import read_aod1b
+from gravdist.formats.orbits.checks import check_orbit, to_frame
 from gravdist.formats.reading import read, read_pieces
 from gravdist.formats.stores import write_zarr
 from gravdist.formats.writing import write
@@ -18,7 +18,6 @@ __all__ = [
     "check_orbit",
     "decode",
     "expand",
-    "field_dataset",
     "load_field",
     "load_model",
     "merge",

@@ -8,12 +8,13 @@ import numpy as np
 import xarray as xr
 
 from gravdist.formats.access.locations import expand, filesystem
-from gravdist.formats.access.output import suffixes, unfinished_name
+from gravdist.formats.access.output import suffixes
 from gravdist.formats.merging import merge
-from gravdist.formats.orbits import to_frame
+from gravdist.formats.orbits.checks import to_frame
 from gravdist.formats.reading import read, read_pieces
 from gravdist.formats.stores import move_store, open_store, write_zarr
 from gravdist.formats.writing import write
+from gravdist.store import unfinished_name
 
 BATCH_BYTES = 2**26
 

@@ -10,7 +10,7 @@ from gravdist.arrays import Indices
 from gravdist.earth.time import format_epoch
 from gravdist.errors import InputError
 from gravdist.formats.access.limits import MAX_SAMPLES
-from gravdist.formats.access.source import warn
+from gravdist.messages import warn
 from gravdist.schema import COUNT_PREFIX, kind_of
 
 OVERLAP_TOLERANCE = 1e-6

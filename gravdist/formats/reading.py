@@ -7,7 +7,7 @@ import xarray as xr
 from gravdist.errors import InputError
 from gravdist.formats.access.locations import Location, Locations, expand, split_selectors
 from gravdist.formats.merging import check_alike, merge
-from gravdist.formats.orbits import check_orbit
+from gravdist.formats.orbits.checks import check_orbit
 from gravdist.formats.registry import formats
 from gravdist.formats.selection import choose, select_satellite
 from gravdist.formats.stores import is_store, read_store

@@ -36,8 +36,8 @@ class Format:
 @cache
 def formats() -> tuple[Format, ...]:
     package = import_module(__package__)
-    names = sorted(module.name for module in pkgutil.iter_modules(package.__path__))
-    modules = [import_module(f"{__package__}.{name}") for name in names]
+    names = [module.name for module in pkgutil.walk_packages(package.__path__, f"{__package__}.")]
+    modules = [import_module(name) for name in sorted(names, key=lambda name: name.rpartition(".")[2])]
     found = [module.FORMAT for module in modules if hasattr(module, "FORMAT")]
     return tuple(sorted(found, key=lambda format: format.last_resort))
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, replace
 from typing import Literal, get_args
 
 import numpy as np
+import xarray as xr
 from numpy.typing import ArrayLike
 
 from gravdist.arrays import Array, norm
@@ -121,6 +122,14 @@ class GravityField:
             theirs = theirs.in_tide_system(self.tide_system)
         name = f"{self.name} − {other.name}"
         return GravityField(mine.c - theirs.c, mine.s - theirs.s, self.gm, self.radius, "unknown", name)
+
+    def to_dataset(self) -> xr.Dataset:
+        """c, s, sigma_c and sigma_s by degree and order, with the constants as attributes."""
+        return xr.Dataset(
+            {name: (("degree", "order"), part, {"units": "1"}) for name, part in self._triangles().items()},
+            {"degree": np.arange(len(self.c)), "order": np.arange(len(self.c))},
+            {"gm": self.gm, "radius": self.radius, "tide_system": self.tide_system, "name": self.name},
+        )
 
     def degree_amplitudes(self) -> Array:
         """R √Σₘ(C² + S²) by degree: geoid height in m."""

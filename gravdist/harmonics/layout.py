@@ -56,3 +56,12 @@ def corrected(reference: GravityField, layout: Layout, correction: Array) -> Gra
     for triangle, change in zip((field.c, field.s), layout.unpack(correction), strict=True):
         triangle[: len(change), : len(change)] += change
     return field
+
+
+def geoid_amplitudes(layout: Layout, correction: Array, variances: Array) -> dict[str, list[float]]:
+    """Degree amplitudes in m of geoid, of a "correction" and of its "error", as plain lists."""
+    squares = {"correction": correction**2, "error": variances}
+    return {
+        k: (GravityField.radius * np.sqrt(np.bincount(layout.degrees, v))).tolist()
+        for k, v in squares.items()
+    }

@@ -13,7 +13,7 @@ from gravdist.earth.frames import geodetic_position, orbital_rotation
 from gravdist.earth.time import add_seconds, seconds_since
 from gravdist.errors import InputError
 from gravdist.estimation.kalman import covariance_root
-from gravdist.formats.tracking import UNITS
+from gravdist.formats.tracking.measurements import UNITS
 from gravdist.navigation.solution import Solution
 from gravdist.navigation.tracking import Tracking
 

@@ -9,7 +9,7 @@ from gravdist.arrays import Array, Indices, Times, dot, norm, unit
 from gravdist.dynamics import Trajectory
 from gravdist.earth.ephemerides import GM, body_position
 from gravdist.earth.time import add_seconds, seconds_since
-from gravdist.formats.tracking import RECEIVE, TRANSMIT
+from gravdist.formats.tracking.measurements import RECEIVE, TRANSMIT
 from gravdist.harmonics import GravityField
 from gravdist.navigation.stations import Site
 

@@ -1,6 +1,5 @@
 """Where the ground stations are."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,8 +12,8 @@ from gravdist.earth.epochs import Epochs
 from gravdist.earth.frames import horizon_rotation
 from gravdist.earth.stations import pole_tide, solid_tide
 from gravdist.earth.time import add_seconds, format_epoch, seconds_since
-from gravdist.errors import GravdistWarning
-from gravdist.formats.sinex_stations import ENTRY
+from gravdist.formats.tracking.sinex_stations import ENTRY
+from gravdist.messages import warn
 
 _TIDE_STEP = 10.0  # s
 
@@ -62,7 +61,7 @@ def _eccentricity(name: str, entries: xr.Dataset, times: Times, position: Array)
             f"No eccentricity of station {name} holds at {format_epoch(times[~known][0])}, so its marker "
             "stands in for the instrument, which may be metres away. Add them to station_files."
         )
-        warnings.warn(message, GravdistWarning, stacklevel=2)
+        warn(message)
     result, vector = np.zeros_like(position), entries["vector"].values[index[known]]
     turned = rotate_back(horizon_rotation(position[known]), vector[:, ::-1])
     result[known] = np.where(entries["role"].values[index[known], None] == "UNE", turned, vector)

@@ -14,7 +14,7 @@ from gravdist.dynamics import Trajectory
 from gravdist.earth.frames import geodetic
 from gravdist.earth.time import add_seconds, as_epoch
 from gravdist.earth.troposphere import Troposphere
-from gravdist.formats.tracking import ROW, UNITS
+from gravdist.formats.tracking.measurements import ROW, UNITS
 from gravdist.navigation.measurements import Linearised, Measurements
 from gravdist.navigation.signal import LONGEST_LEG, Path, clock_lag
 from gravdist.navigation.stations import Site

@@ -3,7 +3,6 @@
 a is every force but the static field, ω the Earth's true rotation vector, h the angular momentum per mass.
 """
 
-import warnings
 from collections.abc import Mapping
 from typing import Literal
 
@@ -13,9 +12,10 @@ from pydantic import Field
 from gravdist.arrays import Array, dot, rotate_back
 from gravdist.dynamics import total_acceleration
 from gravdist.earth.epochs import Epochs
-from gravdist.errors import GravdistWarning, InputError
+from gravdist.errors import InputError
 from gravdist.estimation import ArcEquations, Channel, Design
 from gravdist.interpolation import Integrator, interpolate, polynomials
+from gravdist.messages import warn
 from gravdist.observations.base import Background, thinned_track
 from gravdist.observations.orbiter import OneOrbit
 from gravdist.observations.pointwise import pointwise_design
@@ -79,9 +79,7 @@ def _earth_fixed_state(orbit: Series, seconds: Array, epochs: Epochs) -> tuple[A
         velocity = orbit["velocity"]
     else:
         message = "An orbit lacks velocities, so the energy balance differentiates its positions."
-        warnings.warn(
-            f'{message} kind = "positions" makes better use of them.', GravdistWarning, stacklevel=1
-        )
+        warn(f'{message} kind = "positions" makes better use of them.')
         velocity = interpolate(seconds, position, seconds, points=9, derivative=True)
     return epochs.to_itrs(position, velocity) if orbit.attrs.get("frame") == "GCRS" else (position, velocity)
 

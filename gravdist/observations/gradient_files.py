@@ -1,6 +1,5 @@
 """Gradient files and how to read them: flags, tides and quaternions, with their orbit and attitude."""
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Literal
@@ -11,8 +10,9 @@ from pydantic import Field
 from gravdist.arrays import Array, Mask, Times, norm
 from gravdist.earth.quaternions import conjugate, interpolate_attitude
 from gravdist.earth.time import seconds_since
-from gravdist.errors import GravdistWarning, InputError
+from gravdist.errors import InputError
 from gravdist.interpolation import interpolate
+from gravdist.messages import warn
 from gravdist.observations.base import Input
 from gravdist.observations.series import Series, Span
 from gravdist.observations.surface import surface_inputs
@@ -78,7 +78,7 @@ class GradientFiles(Settings):
         if (flagged := self._flagged(series)).any():
             flags = ", ".join(f"{flag:g}" for flag in np.unique(series["gradient_flag"][flagged]))
             message = f"{self.source}: values flagged {flags} are left out; `good_flags` would keep them."
-            warnings.warn(message, GravdistWarning, stacklevel=1)
+            warn(message)
 
     def samples(self, data: Mapping[str, Series], series: Series, points: int = 8) -> Series:
         """The part `series` of the gradients, at epochs that have a position and, in the GRF, an attitude.

@@ -1,6 +1,5 @@
 """Ranging between two satellites, with their positions as further observations."""
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Literal
@@ -11,9 +10,10 @@ from pydantic import Field, PositiveFloat
 from gravdist.arrays import Array, dot, rotate, rotate_back
 from gravdist.dynamics import total_acceleration
 from gravdist.earth.epochs import Epochs
-from gravdist.errors import GravdistWarning, InputError
+from gravdist.errors import InputError
 from gravdist.estimation import ArcEquations, Channel, Design
 from gravdist.interpolation import interpolate, polynomials
+from gravdist.messages import warn
 from gravdist.observations.base import Background, Input, thinned_track
 from gravdist.observations.line_of_sight import QUANTITIES, line_of_sight
 from gravdist.observations.orbiter import Orbiting
@@ -172,7 +172,7 @@ class Ranging(Orbiting):
         values = ranging[source]
         if source != self._quantity:
             message = f"The files hold no {self.kind}, so their {source.replace('_', ' ')} is differentiated."
-            warnings.warn(message, GravdistWarning, stacklevel=1)
+            warn(message)
             for _ in range(QUANTITIES.index(self._quantity) - QUANTITIES.index(source)):
                 values = _rate(seconds, values, _connected(ranging, seconds))
         residual = values - computed
@@ -224,9 +224,7 @@ def _known_state(orbit: Series, span: Span, seconds: Array) -> tuple[Array, Arra
     near = orbit.within(span.widened(150.0))
     known = near.seconds(span.start)
     if not near.has("velocity"):
-        warnings.warn(
-            "An orbit lacks velocities, so its positions are differentiated.", GravdistWarning, stacklevel=1
-        )
+        warn("An orbit lacks velocities, so its positions are differentiated.")
         position = near.position("GCRS")
         return interpolate(known, position, seconds, 10), interpolate(
             known, position, seconds, 10, derivative=True

@@ -10,7 +10,7 @@ from bokeh.models.ui import UIElement
 from bokeh.resources import Resources
 from jinja2 import Environment
 
-from gravdist.console import redact
+from gravdist.messages import redact
 from gravdist.version import __version__
 
 

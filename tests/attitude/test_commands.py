@@ -5,17 +5,17 @@ import pytest
 import xarray as xr
 
 from gravdist.arrays import norm
-from gravdist.cluster import Cluster
-from gravdist.cluster.ingest import ingest, load_pieces
 from gravdist.earth.quaternions import difference, from_matrix
 from gravdist.earth.time import add_seconds, seconds_since
 from gravdist.errors import InputError
+from gravdist.execution.cluster import Cluster
 from gravdist.formats import read, to_frame, write
+from gravdist.jobs.attitude.inputs import Inputs, _body_rates
+from gravdist.jobs.attitude.simulation import MotionSettings, _motion, simulate_sensors
+from gravdist.jobs.init import template
 from gravdist.observations.series import Series, Span
 from gravdist.observations.surface import attitude_at, surface_inputs
-from gravdist.workflows.attitude.inputs import Inputs, _body_rates
-from gravdist.workflows.attitude.simulation import MotionSettings, _motion, simulate_sensors
-from gravdist.workflows.init import template
+from gravdist.recovery.ingest import ingest, load_pieces
 
 
 @pytest.fixture(scope="module")

@@ -8,9 +8,9 @@ import pytest
 from gravdist.attitude.calibration import calibrate_with_attitude
 from gravdist.attitude.precision import rms
 from gravdist.attitude.segments import cut, fit_segment
-from gravdist.cluster.client import Cluster
-from gravdist.workflows.attitude.calibrate import calibrate_magnetometer
-from gravdist.workflows.attitude.fit import fit_attitude
+from gravdist.execution.cluster import Cluster
+from gravdist.jobs.attitude.calibrate import calibrate_magnetometer
+from gravdist.jobs.attitude.fit import fit_attitude
 from tests.attitude.flights import BIASED, PLANTED, error_degrees
 from tests.attitude.iss import STEADY, TURN, with_magnetometer
 

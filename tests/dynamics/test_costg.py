@@ -6,15 +6,15 @@ import pytest
 from gravdist.arrays import norm
 from gravdist.data import load_table
 from gravdist.dynamics import ForceSettings
+from gravdist.dynamics.assembly import build_forces
 from gravdist.dynamics.forces.pole_tides import OceanPoleTide, PoleTide
 from gravdist.dynamics.forces.solid_tides import SolidTides
 from gravdist.earth.epochs import ROTATION_RATE, Epochs
 from gravdist.earth.tidal import doodson_arguments, subdaily_rotation, ut1_libration
 from gravdist.earth.time import MJD_ZERO, add_seconds
 from gravdist.formats import read, to_frame
-from gravdist.formats.tide_tables import read_ocean_pole_tide
+from gravdist.formats.models.tide_tables import read_ocean_pole_tide
 from gravdist.harmonics import normal_field
-from gravdist.workflows.forces import build_forces
 
 
 def epochs_of(mjd):

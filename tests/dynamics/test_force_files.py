@@ -6,6 +6,7 @@ import pytest
 from gravdist.arrays import rotate, rotate_back
 from gravdist.data import load_table
 from gravdist.dynamics import ForceSettings, OrbitForceSettings, Spacecraft, total_acceleration
+from gravdist.dynamics.assembly import build_forces, build_motion
 from gravdist.dynamics.forces.drag import Drag
 from gravdist.dynamics.forces.ocean_tides import OceanTides
 from gravdist.dynamics.settings import AccelerometerSettings
@@ -13,11 +14,10 @@ from gravdist.earth.epochs import Epochs
 from gravdist.earth.time import DAY, add_seconds
 from gravdist.errors import InputError
 from gravdist.formats import load_field, write, write_field
-from gravdist.formats.space_weather import read_space_weather
-from gravdist.formats.tide_tables import read_ocean_pole_tide, read_ocean_tides
+from gravdist.formats.models.space_weather import read_space_weather
+from gravdist.formats.models.tide_tables import read_ocean_pole_tide, read_ocean_tides
 from gravdist.harmonics import GravityField, normal_field
 from gravdist.schema import series
-from gravdist.workflows.forces import build_forces, build_motion
 
 START = np.datetime64("2019-09-03", "ns")
 STATE = np.array([[4e6, 3e6, 4.6e6]]), np.array([[-4.5e3, 6e3, 0.0]])

@@ -13,6 +13,7 @@ from gravdist.dynamics import (
     total_acceleration,
     total_gradients,
 )
+from gravdist.dynamics.assembly import build_forces
 from gravdist.dynamics.forces.drag import Drag
 from gravdist.dynamics.forces.earth_radiation import EarthRadiation
 from gravdist.dynamics.forces.empirical import Empirical
@@ -26,7 +27,6 @@ from gravdist.earth.epochs import Epochs
 from gravdist.earth.time import add_seconds
 from gravdist.errors import GravdistWarning, InputError
 from gravdist.harmonics import GravityField, normal_field
-from gravdist.workflows.forces import build_forces
 
 START = np.datetime64("2019-09-03", "ns")
 RANDOM = np.random.default_rng(3)

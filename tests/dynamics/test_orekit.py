@@ -6,11 +6,11 @@ import pytest
 
 from gravdist.arrays import norm
 from gravdist.dynamics import Elements, ForceSettings, Motion, Spacecraft, propagate
+from gravdist.dynamics.assembly import build_forces
 from gravdist.dynamics.forces.relativity import Relativity
 from gravdist.earth.epochs import Epochs
 from gravdist.earth.time import DAY, add_seconds
 from gravdist.harmonics import egm96
-from gravdist.workflows.forces import build_forces
 from tests import orekit
 
 pytestmark = pytest.mark.validation

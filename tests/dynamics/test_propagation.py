@@ -17,6 +17,7 @@ from gravdist.dynamics import (
     sensitivities,
     total_acceleration,
 )
+from gravdist.dynamics.assembly import build_forces
 from gravdist.dynamics.forces.empirical import Empirical
 from gravdist.dynamics.formation import trailing_state
 from gravdist.earth.ephemerides import body_position
@@ -27,7 +28,6 @@ from gravdist.errors import InputError
 from gravdist.harmonics import egm96
 from gravdist.interpolation import interpolate
 from gravdist.observations.line_of_sight import range_kinematics
-from gravdist.workflows.forces import build_forces
 
 START = np.datetime64("2019-09-03", "ns")
 EGM96 = egm96()

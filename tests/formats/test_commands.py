@@ -6,7 +6,7 @@ import xarray as xr
 
 from gravdist.formats import conversion, load_field, read, write, write_field
 from tests.formats.samples import icgem, level1b, orbit, ranging_rows, table, tar
-from tests.tracking.test_readers import TDM
+from tests.navigation.tracking.test_readers import TDM
 
 
 def test_info(saved, command):

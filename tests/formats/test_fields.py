@@ -7,7 +7,7 @@ import pytest
 
 import gravdist
 from gravdist.errors import GravdistWarning, InputError
-from gravdist.formats import field_dataset, load_field, load_model, write_field, write_zarr
+from gravdist.formats import load_field, load_model, write_field, write_zarr
 from tests.formats.samples import coefficient, icgem
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -152,7 +152,7 @@ def test_pyshtools_reads_what_we_write(tmp_path):
 
 def test_a_field_in_a_store(tmp_path):
     field = load_field("egm96", 8)
-    write_zarr(field_dataset(field), tmp_path / "run.zarr")
+    write_zarr(field.to_dataset(), tmp_path / "run.zarr")
     assert (load_field(tmp_path / "run.zarr", 5).s == field.s[:6, :6]).all()
     assert gravdist.read(tmp_path / "run.zarr").c.dims == ("degree", "order")
 

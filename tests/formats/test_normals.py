@@ -6,7 +6,7 @@ import pytest
 import xarray as xr
 
 from gravdist.errors import GravdistWarning, InputError
-from gravdist.formats import field_dataset, load_field, read_normals, write_normals, write_zarr
+from gravdist.formats import load_field, read_normals, write_normals, write_zarr
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -60,7 +60,7 @@ def test_other_parameters_are_eliminated(saved):
 
 def test_round_trip_from_a_run(saved, tmp_path, command):
     data = read_normals(saved(sinex()))
-    write_zarr(field_dataset(load_field("egm96", 2)), tmp_path / "run.zarr")
+    write_zarr(load_field("egm96", 2).to_dataset(), tmp_path / "run.zarr")
     write_zarr(data, tmp_path / "run.zarr", "normals")
     xr.testing.assert_identical(read_normals(tmp_path / "run.zarr"), data)
     for name in ("a.snx.gz", "a.gfc"):

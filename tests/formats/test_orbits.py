@@ -4,8 +4,8 @@ import xarray as xr
 
 from gravdist.errors import GravdistWarning, InputError
 from gravdist.formats import check_orbit, merge, read, to_frame, write
+from gravdist.formats.access.ccsds import segments
 from gravdist.formats.access.source import open_source
-from gravdist.formats.ccsds import segments
 from gravdist.schema import series
 from tests.formats.samples import START, orbit, sp3
 

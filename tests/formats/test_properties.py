@@ -12,8 +12,8 @@ from hypothesis.extra.numpy import arrays
 
 from gravdist.errors import InputError
 from gravdist.formats import load_field, read, write, write_field
-from gravdist.formats.tracking import join_tracking, tracking_table
-from gravdist.formats.tracking_csv import write_tracking_table
+from gravdist.formats.tracking.measurements import join_tracking, tracking_table
+from gravdist.formats.tracking.tracking_csv import write_tracking_table
 from gravdist.harmonics import GravityField
 from gravdist.schema import series
 from tests.formats import samples
@@ -23,8 +23,8 @@ from tests.formats.test_normals import sinex
 from tests.formats.test_orbits import HERE, oem
 from tests.formats.test_tle import elements
 from tests.goce import files as goce
-from tests.gps import test_files as gnss
-from tests.tracking import test_readers as tracking
+from tests.navigation.gps import test_files as gnss
+from tests.navigation.tracking import test_readers as tracking
 
 FINITE = st.floats(allow_nan=False, allow_infinity=False)
 CLEAN = samples.table(samples.orbit(4))

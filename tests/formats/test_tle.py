@@ -8,7 +8,7 @@ from gravdist.arrays import norm
 from gravdist.earth.time import add_seconds, from_gps, julian_date
 from gravdist.errors import GravdistWarning, InputError
 from gravdist.formats import read, to_frame
-from gravdist.formats.tle import propagate
+from gravdist.formats.orbits.tle import propagate
 
 
 def elements(day=25_567.5, number=99_999):

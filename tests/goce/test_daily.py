@@ -5,15 +5,15 @@ import pandas as pd
 import pytest
 
 import gravdist
-from gravdist.cluster import Cluster
 from gravdist.dynamics import ForceSettings
+from gravdist.dynamics.assembly import build_forces
+from gravdist.execution.cluster import Cluster
 from gravdist.harmonics import Layout
+from gravdist.jobs.goce.daily import daily
 from gravdist.observations.degree_two import NAMES, fit_degree_two
 from gravdist.observations.series import Series
 from gravdist.observations.tensors import tidal_tensor
 from gravdist.schema import to_components
-from gravdist.workflows.forces import build_forces
-from gravdist.workflows.goce.daily import daily
 from tests import missions
 from tests.goce import files
 

@@ -6,14 +6,14 @@ import pytest
 import xarray as xr
 
 import gravdist
-from gravdist.cluster import Cluster
 from gravdist.earth.quaternions import from_matrix
+from gravdist.execution.cluster import Cluster
+from gravdist.jobs.goce.transform import transform
 from gravdist.observations.attitude_check import judge_attitude
 from gravdist.observations.gradient_files import GradientFiles
 from gravdist.observations.series import Series
 from gravdist.observations.tensors import frame_axes, turn_components, turn_sigmas
 from gravdist.schema import FRAMES, series, to_tensor
-from gravdist.workflows.goce.transform import transform
 from tests import missions
 from tests.goce import files
 from tests.goce.files import columns, saved

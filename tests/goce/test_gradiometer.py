@@ -4,11 +4,11 @@ import scipy.signal
 from scipy.spatial.transform import Rotation
 
 import gravdist
-from gravdist.cluster import Cluster
 from gravdist.earth.quaternions import difference, from_matrix
+from gravdist.execution.cluster import Cluster
+from gravdist.jobs.simulate.job import simulate
 from gravdist.observations.gradiometer import Gradiometer, GradiometerSettings, angular_motion, reconstruct
 from gravdist.schema import to_components, to_tensor
-from gravdist.workflows.simulate.job import simulate
 from tests import missions
 from tests.goce import files
 

@@ -7,14 +7,14 @@ import pytest
 import xarray as xr
 
 from gravdist import GravdistWarning, load_field
-from gravdist.cluster import Cluster
+from gravdist.execution.cluster import Cluster
+from gravdist.jobs.config import load_config
+from gravdist.jobs.init import template
+from gravdist.jobs.plan.degrees import signal_of
+from gravdist.jobs.plan.job import STUDIES, plan
+from gravdist.jobs.plan.sweep import Sweep
 from gravdist.planning import coverage
 from gravdist.planning.orbit import CircularOrbit
-from gravdist.workflows.config import load_config
-from gravdist.workflows.init import template
-from gravdist.workflows.plan.degrees import signal_of
-from gravdist.workflows.plan.job import STUDIES, plan
-from gravdist.workflows.plan.sweep import Sweep
 
 SMALL = {
     "sensitivity": "--degrees 20,40 --altitudes 400e3 --inclinations 89,45 --seconds 10",

@@ -15,13 +15,13 @@ from gravdist.earth.epochs import Epochs
 from gravdist.earth.frames import lnof_rotation
 from gravdist.earth.time import add_seconds
 from gravdist.harmonics import GravityField
+from gravdist.jobs.plan.triangle import flight
 from gravdist.planning import accuracy, coverage, signals, triangle
 from gravdist.planning.decay import REENTRY_ALTITUDE, decay
 from gravdist.planning.normals import daily_normals
 from gravdist.planning.orbit import DAY, GM, RADIUS, CircularOrbit
 from gravdist.planning.settings import Gradiometer, Pair, TriangleStudy
 from gravdist.schema import to_components, to_tensor
-from gravdist.workflows.plan.triangle import flight
 from tests import independent
 from tests.missions import START, epochs, rms
 

@@ -10,8 +10,8 @@ import typer
 
 import gravdist
 from gravdist.cli.app import build_app
+from gravdist.jobs.init import template_summaries
 from gravdist.settings import Settings
-from gravdist.workflows.init import template_summaries
 from tests.manual import ROOT
 
 RECORD = Path(__file__).with_name("interface.txt")

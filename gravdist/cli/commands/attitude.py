@@ -3,7 +3,7 @@ from typing import Annotated, Any
 import typer
 
 from gravdist.cli.options import Out, Scheduler, Workers
-from gravdist.console import say
+from gravdist.messages import say
 
 app = typer.Typer(help="Reconstruct attitude from angular rates and a magnetometer.")
 
@@ -41,9 +41,9 @@ def fit(
     scheduler: Scheduler = None,
 ) -> None:
     """Fit the motion that the rates give to a magnetometer or to quaternions."""
-    from gravdist.cluster.client import Cluster
+    from gravdist.execution.cluster import Cluster
+    from gravdist.jobs.attitude.fit import fit_attitude
     from gravdist.report.attitude import fit_lead
-    from gravdist.workflows.attitude.fit import fit_attitude
 
     files = {
         "rates": rates,
@@ -73,8 +73,8 @@ def calibrate(
     ] = None,
 ) -> None:
     """Find a magnetometer's mounting, biases, scale and time shift against the IGRF."""
+    from gravdist.jobs.attitude.calibrate import calibrate_magnetometer
     from gravdist.report.attitude import calibration_lead, calibration_rows
-    from gravdist.workflows.attitude.calibrate import calibrate_magnetometer
 
     summary = calibrate_magnetometer(
         {"magnetometer": magnetometer, "orbit": orbit, "reference": reference or []}, out
@@ -93,7 +93,7 @@ def simulate(
     ] = None,
 ) -> None:
     """Simulate gyros and a magnetometer."""
-    from gravdist.workflows.attitude.simulation import simulate_sensors
+    from gravdist.jobs.attitude.simulation import simulate_sensors
 
     simulate_sensors(config or {}, out)
     say(f"Wrote orbit.zarr, truth.zarr, rates.zarr, magnetometer.zarr and report.html to {out}")

@@ -21,8 +21,8 @@ def combine(
     scheduler: Scheduler = None,
 ) -> None:
     """Add normal equations and solve them."""
-    from gravdist.cluster import Cluster
-    from gravdist.workflows.combine import combine as run
+    from gravdist.execution.cluster import Cluster
+    from gravdist.jobs.combine import combine as run
 
     with Cluster(workers=workers, scheduler=scheduler) as cluster:
         run(normals, out, cluster, max_degree, variance_components, kaula)

@@ -2,7 +2,7 @@ from typing import Annotated
 
 import typer
 
-from gravdist.console import say
+from gravdist.messages import say
 
 Field = Annotated[str, typer.Argument(metavar="FIELD", help="A file, a run.zarr, egm96 or normal.")]
 
@@ -17,6 +17,6 @@ def compare(
     epoch: Annotated[str | None, typer.Option(metavar="DATE", help="For time-variable fields.")] = None,
 ) -> None:
     """Compare two gravity fields degree by degree."""
-    from gravdist.workflows import compare as workflow
+    from gravdist.jobs import compare as workflow
 
     say(workflow.compare(first, second, min_degree, max_degree, epoch))

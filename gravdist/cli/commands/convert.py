@@ -2,7 +2,7 @@ from typing import Annotated
 
 import typer
 
-from gravdist.console import say
+from gravdist.messages import say
 
 
 def convert(
@@ -23,6 +23,6 @@ def convert(
     ] = None,
 ) -> None:
     """Merge files and write them in another format."""
-    from gravdist.workflows import convert as workflow
+    from gravdist.jobs import convert as workflow
 
     say(workflow.convert(sources, destination, frame, max_degree, epoch, tide_system))

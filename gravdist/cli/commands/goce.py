@@ -3,7 +3,7 @@ from typing import Annotated, Any
 import typer
 
 from gravdist.cli.options import Out, Scheduler, Workers
-from gravdist.console import say
+from gravdist.messages import say
 
 app = typer.Typer(help="GOCE gradients: frames, the reading of quaternions, and daily degree 2.")
 
@@ -65,9 +65,9 @@ def transform(
     scheduler: Scheduler = None,
 ) -> None:
     """Turn gradient tensors and their sigmas into another frame."""
-    from gravdist.cluster import Cluster
+    from gravdist.execution.cluster import Cluster
+    from gravdist.jobs.goce import transform as workflow
     from gravdist.report.goce import transform_lead
-    from gravdist.workflows.goce import transform as workflow
 
     with Cluster(workers=workers, scheduler=scheduler) as cluster:
         summary = workflow.transform(_job(context), out, cluster)
@@ -90,9 +90,9 @@ def check_attitude(
     scheduler: Scheduler = None,
 ) -> None:
     """Say which order, direction and frame of the quaternions the data support."""
-    from gravdist.cluster import Cluster
+    from gravdist.execution.cluster import Cluster
+    from gravdist.jobs.goce import check
     from gravdist.report.goce import READING_TITLES, reading_rows
-    from gravdist.workflows.goce import check
 
     with Cluster(workers=workers, scheduler=scheduler) as cluster:
         summary = check.check_attitude(_job(context), out, cluster)
@@ -122,9 +122,9 @@ def daily(
     scheduler: Scheduler = None,
 ) -> None:
     """Solve for degree 2 and the axes of inertia, day by day, from the vertical gradient."""
-    from gravdist.cluster import Cluster
+    from gravdist.execution.cluster import Cluster
+    from gravdist.jobs.goce import daily as workflow
     from gravdist.report.goce import daily_lead
-    from gravdist.workflows.goce import daily as workflow
 
     with Cluster(workers=workers, scheduler=scheduler) as cluster:
         summary = workflow.daily(_job(context), out, cluster)

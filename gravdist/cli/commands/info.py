@@ -2,14 +2,14 @@ from typing import Annotated
 
 import typer
 
-from gravdist.console import say
+from gravdist.messages import say
 
 
 def info(
     files: Annotated[list[str], typer.Argument(metavar="FILE...", help="Files, archives, stores or URLs.")],
 ) -> None:
     """Say what a file holds."""
-    from gravdist.workflows.describe import describe
+    from gravdist.jobs.describe import describe
 
     for index, file in enumerate(files):
         say("\n" * (index > 0) + describe(file))

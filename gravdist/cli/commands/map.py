@@ -21,6 +21,6 @@ def map(
     epoch: Annotated[str | None, typer.Option(metavar="DATE", help="For time-variable fields.")] = None,
 ) -> None:
     """Map a field, or the difference of two, as map.zarr and a report."""
-    from gravdist.workflows.maps import map_field
+    from gravdist.jobs.maps import map_field
 
     map_field(field, minus, {"quantity": quantity, "smoothing": smoothing}, step, epoch, out)

@@ -4,7 +4,7 @@ import typer
 from typer.core import TyperCommand
 
 from gravdist.cli.options import Config, Out, Scheduler, Workers
-from gravdist.console import say
+from gravdist.messages import say
 
 _LISTS = ("--rinex", "--sp3", "--clocks")
 
@@ -33,9 +33,9 @@ def _files(text: str) -> Any:
 @app.command()
 def fit(config: Config, out: Out, workers: Workers = None, scheduler: Scheduler = None) -> None:
     """Fit a dynamic orbit to positions or ground tracking. See `gravdist init orbit-fit`."""
-    from gravdist.cluster import Cluster
+    from gravdist.execution.cluster import Cluster
+    from gravdist.jobs.orbit_fit.job import fit_observations
     from gravdist.report.orbit_fit import fit_lead
-    from gravdist.workflows.orbit_fit.job import fit_observations
 
     with Cluster(workers=workers, scheduler=scheduler) as cluster:
         summary = fit_observations(config, out, cluster)
@@ -64,9 +64,9 @@ def gps(
     scheduler: Scheduler = None,
 ) -> None:
     """Determine a low satellite's orbit from its GPS code and phase."""
-    from gravdist.cluster import Cluster
+    from gravdist.execution.cluster import Cluster
+    from gravdist.jobs.orbit_gps.job import orbit_from_gps
     from gravdist.report.gps import gps_lead
-    from gravdist.workflows.orbit_gps.job import orbit_from_gps
 
     files = {"rinex": rinex, "sp3": sp3, "clocks": clocks or (), "antex": antex, "gravity": gravity}
     with Cluster(workers=workers, scheduler=scheduler) as cluster:
@@ -82,7 +82,7 @@ def simulate_gps(
     out: Out,
 ) -> None:
     """Make the GPS observations, orbits and clocks that `orbit gps` needs, for a given orbit."""
-    from gravdist.workflows.orbit_gps.simulation import simulate_receiver
+    from gravdist.jobs.orbit_gps.simulation import simulate_receiver
 
     summary = simulate_receiver(orbit, out)
     say(f"{summary['observations']:,} observations.\nWrote receiver.rnx, gps.sp3 and gps.clk to {out}")

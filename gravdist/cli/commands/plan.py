@@ -3,7 +3,7 @@ from typing import Annotated, Any
 import typer
 
 from gravdist.cli.options import Out, Scheduler, Workers
-from gravdist.console import say
+from gravdist.messages import say
 
 app = typer.Typer(
     help="Answer a design question of a mission. Each study runs with --out alone; flags replace the values "
@@ -132,9 +132,9 @@ def triangle(
 def _run(
     study: str, out: str, config: str | None, workers: int | None, scheduler: str | None, **given: Any
 ) -> None:
-    from gravdist.cluster import Cluster
+    from gravdist.execution.cluster import Cluster
+    from gravdist.jobs.plan.job import plan
     from gravdist.report.planning import table_text
-    from gravdist.workflows.plan.job import plan
 
     flags: dict[str, Any] = {}
     for key, value in given.items():

@@ -1,12 +1,12 @@
 from gravdist.cli.options import Config, Out, Scheduler, Workers
-from gravdist.console import say
+from gravdist.messages import say
 
 
 def simulate(config: Config, out: Out, workers: Workers = None, scheduler: Scheduler = None) -> None:
     """Propagate the orbits of a satellite, a pair or a formation."""
-    from gravdist.cluster import Cluster
+    from gravdist.execution.cluster import Cluster
+    from gravdist.jobs.simulate.job import simulate as run
     from gravdist.report.simulation import simulation_lead
-    from gravdist.workflows.simulate.job import simulate as run
 
     with Cluster(workers=workers, scheduler=scheduler) as cluster:
         summary = run(config, out, cluster)

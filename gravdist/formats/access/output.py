@@ -4,7 +4,6 @@ import bz2
 import gzip
 import io
 import lzma
-import uuid
 from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any
@@ -12,7 +11,9 @@ from typing import Any
 from fsspec.implementations.local import LocalFileSystem
 
 from gravdist.errors import InputError
-from gravdist.formats.access.locations import Location, filesystem
+from gravdist.formats.access.locations import Location, filesystem, split_selectors
+from gravdist.store import unfinished_name
+from gravdist.store.files import canonical
 
 _COMPRESSORS: dict[str, Any] = {
     ".gz": lambda file: gzip.GzipFile("", "wb", 6, file, mtime=0),
@@ -46,9 +47,16 @@ def write_lines(location: Location, pieces: Iterable[str]) -> None:
             system.rm_file(unfinished)
 
 
-def unfinished_name(location: str) -> str:
-    """Where to write what becomes `location` once it is whole."""
-    return f"{location}.{uuid.uuid4().hex[:8]}.part"
+def refuse_to_overwrite(inputs: Iterable[Location], outputs: Iterable[Location]) -> None:
+    """Refuse if an output is one of the input files or stores, holds one, or lies within one."""
+    targets = {output: canonical(str(output)) for output in outputs}
+    for source in inputs:
+        name = canonical(split_selectors(source)[0])
+        for output, target in targets.items():
+            if name[: len(target)] == target[: len(name)]:
+                raise InputError(
+                    f"Writing {output} would replace the input {source}.", "Choose another name or --out."
+                )
 
 
 def one_line(text: object) -> str:

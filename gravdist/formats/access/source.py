@@ -1,13 +1,12 @@
 """A file as every reader sees it: unpacked, decoded, and able to say where a fault lies."""
 
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from typing import IO
 
-from gravdist.errors import GravdistWarning, InputError
+from gravdist.errors import InputError
 from gravdist.formats.access.compression import compression_of, decompressed
 from gravdist.formats.access.limits import (
     FREE_EXPANSION,
@@ -18,15 +17,12 @@ from gravdist.formats.access.limits import (
 )
 from gravdist.formats.access.locations import filesystem, reaching
 from gravdist.formats.access.text import decode, text_stream
+from gravdist.messages import warn
 
 HEAD_BYTES = 2**17
 BLOCK_CHARACTERS = 2**24
 
 Opener = Callable[[], AbstractContextManager[IO[bytes]]]
-
-
-def warn(message: str) -> None:
-    warnings.warn(message, GravdistWarning, stacklevel=2)
 
 
 @dataclass(frozen=True)

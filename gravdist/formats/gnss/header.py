@@ -10,7 +10,7 @@ import numpy as np
 from gravdist.arrays import Times
 from gravdist.earth.time import SECOND
 from gravdist.formats.access.source import Source
-from gravdist.formats.times import GNSS_SCALES, in_gps_time
+from gravdist.formats.access.times import GNSS_SCALES, in_gps_time
 
 END = "END OF HEADER"
 _UNIX_DAY = date(1970, 1, 1).toordinal()

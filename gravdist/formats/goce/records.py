@@ -12,9 +12,9 @@ from gravdist.arrays import Array, Times
 from gravdist.earth.time import add_seconds, format_epoch
 from gravdist.errors import InputError
 from gravdist.formats.access.source import Source
+from gravdist.formats.access.times import GPS_ZERO
 from gravdist.formats.access.xml import local_name
 from gravdist.formats.goce.columns import Columns, Record
-from gravdist.formats.times import GPS_ZERO
 
 _BLOCK_BYTES = 2**17  # so that the tree of a block stays in the processor's cache
 _PIECE_RECORDS = 2**15

@@ -14,12 +14,12 @@ from gravdist.earth.quaternions import continuous, from_matrix
 from gravdist.earth.time import seconds_since
 from gravdist.errors import InputError
 from gravdist.formats.access.output import write_lines
-from gravdist.formats.access.source import warn
+from gravdist.formats.access.times import GPS_ZERO
 from gravdist.formats.goce.columns import Record
 from gravdist.formats.goce.gradients import CORRECTIONS, NOM, TRF
 from gravdist.formats.goce.orbits import DECIMETRE, KILOMETRE, ORBIT, rotation_record
-from gravdist.formats.orbits import require_orbit, to_frame
-from gravdist.formats.times import GPS_ZERO
+from gravdist.formats.orbits.checks import require_orbit, to_frame
+from gravdist.messages import warn
 from gravdist.schema import require
 
 _ROWS_AT_ONCE = 4096

@@ -10,8 +10,8 @@ from itertools import islice
 from gravdist.earth.time import SCALES
 from gravdist.formats.access.limits import MAX_COLUMNS, MAX_PREAMBLE
 from gravdist.formats.access.source import Source
-from gravdist.formats.orbits import frame_named
-from gravdist.formats.units import is_unit, si_factor
+from gravdist.formats.access.units import is_unit, si_factor
+from gravdist.formats.orbits.checks import frame_named
 
 COMMENT_MARKS = ("#", "%")
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from gravdist.arrays import Array, Times
 from gravdist.formats.access.text import number
+from gravdist.formats.access.times import in_gps_time
 from gravdist.formats.tables.dates import DateReader, iso_times
 from gravdist.formats.tables.header import (
     COMMENT_MARKS,
@@ -17,7 +18,6 @@ from gravdist.formats.tables.header import (
     take_units,
     units_in,
 )
-from gravdist.formats.times import in_gps_time
 
 _MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none"}
 _GROUPED = re.compile(r"[-+−]?\d{1,3}([ ,.'\xa0\u202f])\d{3}(\1\d{3})*(?!\1)[.,]\d+")

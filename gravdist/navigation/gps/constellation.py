@@ -13,7 +13,7 @@ from gravdist.arrays import Array, Indices, Mask, Times, dot, rotate, rotate_bac
 from gravdist.earth.epochs import Epochs
 from gravdist.earth.signals import IONOSPHERE_FREE
 from gravdist.earth.time import DAY, SECOND, seconds_since
-from gravdist.formats.antex import NADIR
+from gravdist.formats.gnss.antex import NADIR
 from gravdist.interpolation import interpolate
 from gravdist.navigation.gps.observations import Observations
 from gravdist.navigation.noise import robust_scatter

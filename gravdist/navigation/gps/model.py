@@ -5,7 +5,7 @@ from erfa import CMPS
 
 from gravdist.arrays import Array, Indices, dot, norm
 from gravdist.earth.epochs import ROTATION_RATE
-from gravdist.formats.antex import NADIR
+from gravdist.formats.gnss.antex import NADIR
 from gravdist.navigation.gps.constellation import Transmitters
 from gravdist.navigation.signal import shapiro_delay
 

@@ -1,0 +1,224 @@
+"""From the [forces] section of a config to the forces themselves, with the user's files read."""
+
+import re
+from collections.abc import Callable
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from gravdist.arrays import Array, Times
+from gravdist.dynamics import Force, ForceSettings, IntegratorSettings, Motion, OrbitForceSettings, Spacecraft
+from gravdist.dynamics.forces.accelerometer import LONGEST_GAP, Accelerometer
+from gravdist.dynamics.forces.drag import Drag
+from gravdist.dynamics.forces.earth_radiation import EarthRadiation
+from gravdist.dynamics.forces.ocean_tides import OceanTides, TideModel
+from gravdist.dynamics.forces.pole_tides import OceanPoleTide, PoleTide, ocean_pole_patterns
+from gravdist.dynamics.forces.radiation_pressure import RadiationPressure
+from gravdist.dynamics.forces.relativity import Relativity
+from gravdist.dynamics.forces.sampled_field import SampledField
+from gravdist.dynamics.forces.solid_tides import SolidTides
+from gravdist.dynamics.forces.third_bodies import Planets, ThirdBodies
+from gravdist.dynamics.settings import SURFACE_FORCES, AccelerometerSettings
+from gravdist.dynamics.space_weather import SpaceWeather, SteadyWeather
+from gravdist.earth.time import DAY, SECOND, as_times, format_epoch
+from gravdist.errors import InputError
+from gravdist.formats import FieldModel, expand, load_model, merge, read_aod1b, read_pieces
+from gravdist.formats.access.locations import split_selectors
+from gravdist.formats.models.space_weather import read_space_weather
+from gravdist.formats.models.tide_tables import read_ocean_pole_tide, read_ocean_tides
+from gravdist.formats.selection import choose
+from gravdist.harmonics import GravityField
+from gravdist.messages import warn
+from gravdist.schema import require
+from gravdist.settings import BUNDLED_FIELDS
+from gravdist.store import file_identity, fingerprint
+
+Span = tuple[np.datetime64, np.datetime64]
+
+DEFAULT_DEGREE = 120
+_OCEAN_POLE_DEGREE = 180
+_LONGEST_AOD1B_INTERVAL = 6 * 3600 * SECOND
+_FIRST_SET = re.compile(r"^\s*DATA SET.*?(\d{4}-\d\d-\d\d)[ T]+(\d\d:\d\d:\d\d)", re.MULTILINE)
+
+
+def build_forces(
+    settings: ForceSettings,
+    field: GravityField,
+    spacecraft: Spacecraft | None = None,
+    span: Span | None = None,
+) -> list[Force]:
+    """Every force but the static field, which gives the tide system. Long series are read for `span` only."""
+
+    def craft() -> Spacecraft:
+        if spacecraft is None:
+            raise InputError(
+                "Drag and radiation are enabled under [forces], but no spacecraft is described.",
+                "Add a spacecraft with its mass and area, or take these forces out of `enabled`.",
+            )
+        return spacecraft
+
+    makers: dict[str, Callable[[], Force]] = {
+        "sun": lambda: ThirdBodies("sun", ("sun",)),
+        "moon": lambda: ThirdBodies("moon", ("moon",)),
+        "planets": Planets,
+        "solid_tides": lambda: _solid_tides(field),
+        "ocean_tides": lambda: _ocean_tides(settings),
+        "pole_tide": PoleTide,
+        "ocean_pole_tide": lambda: _ocean_pole_tide(settings.ocean_pole_tide_file),
+        "relativity": Relativity,
+        "dealiasing": lambda: _dealiasing(settings.dealiasing_files, span),
+        "drag": lambda: Drag(craft(), _weather(settings)),
+        "radiation_pressure": lambda: RadiationPressure(craft()),
+        "earth_radiation": lambda: EarthRadiation(craft()),
+    }
+    return [makers[name]() for name in settings.names(spacecraft is not None)]
+
+
+def require_whole_field(field: GravityField, name: str) -> None:
+    if abs(field.c[0, 0] - 1) > 1e-3:
+        raise InputError(
+            f"{name} has C00 = {field.c[0, 0]:g}, so it is no whole field.",
+            "Name a full gravity model, not a difference or a dealiasing product.",
+        )
+
+
+def build_motion(
+    settings: OrbitForceSettings,
+    spacecraft: Spacecraft | None,
+    span: Span,
+    integrator: IntegratorSettings | None = None,
+    accelerometer: AccelerometerSettings | None = None,
+) -> Motion:
+    """The whole equation of motion for `span`, with the field's own changes in time."""
+    if accelerometer is not None:
+        settings = settings.model_copy(update={"disabled": settings.disabled + SURFACE_FORCES})
+    model = gravity_model(settings)
+    field = model.at(span[0])
+    require_whole_field(field, settings.gravity)
+    forces = build_forces(settings, field, spacecraft, span)
+    if model.is_time_variable:
+        forces.append(_field_changes(model, field, span))
+    if accelerometer is not None:
+        readings = _series_in(span, accelerometer.files, "accelerometer", "acceleration")
+        attitude = _series_in(span, accelerometer.attitude, "attitude", "quaternion")
+        forces.append(Accelerometer(*readings, *attitude, accelerometer.scale + accelerometer.bias))
+    return Motion.of(field, forces, integrator)
+
+
+def force_inputs(settings: OrbitForceSettings, accelerometer: AccelerometerSettings | None) -> list[Any]:
+    """What changes when one of the files does: for the fingerprint of a checkpoint."""
+    gravity = None if settings.gravity in BUNDLED_FIELDS else settings.gravity
+    tables = (gravity, settings.ocean_tide_file, settings.ocean_pole_tide_file, settings.space_weather_file)
+    measured = accelerometer.files + accelerometer.attitude if accelerometer else ()
+    return identities([*filter(None, tables), *settings.dealiasing_files, *measured])
+
+
+def identities(locations: list[str]) -> list[Any]:
+    return [file_identity(file) for location in locations for file in expand(location)]
+
+
+def gravity_model(settings: OrbitForceSettings) -> FieldModel:
+    is_bundled = settings.gravity in BUNDLED_FIELDS
+    model: FieldModel = load_model(settings.gravity) if is_bundled else _read(load_model, settings.gravity)
+    if settings.max_degree is None or settings.gravity == "normal":
+        wanted = DEFAULT_DEGREE if settings.max_degree is None else settings.max_degree
+        return model.to_degree(min(wanted, model.max_degree))
+    return model.to_degree(settings.max_degree)
+
+
+def _read(reader: Callable[..., Any], location: str, *options: Any) -> Any:
+    """`reader(location, *options)`, which a process does once for as long as the file stays the same."""
+    return _remembered(reader, location, options, fingerprint(identities([location])))
+
+
+@lru_cache(maxsize=6)
+def _remembered(reader: Callable[..., Any], location: str, options: tuple[Any, ...], _identity: str) -> Any:
+    return reader(location, *options)
+
+
+def _solid_tides(field: GravityField) -> SolidTides:
+    if field.tide_system != "unknown":
+        return SolidTides(field.tide_system)
+    message = f"{field.name or 'The field'} does not state its tide system. The tides take it as tide-free."
+    warn(message)
+    return SolidTides("tide_free")
+
+
+def _ocean_tides(settings: ForceSettings) -> OceanTides:
+    degree = settings.ocean_tide_degree
+    if settings.ocean_tide_file is None:
+        return OceanTides(degree)
+    multipliers, amplitudes = _read(read_ocean_tides, settings.ocean_tide_file, degree)
+    return OceanTides(degree, TideModel.of(multipliers, amplitudes, degree))
+
+
+def _ocean_pole_tide(file: str | None) -> OceanPoleTide:
+    if file is None:
+        return OceanPoleTide()
+    return OceanPoleTide(ocean_pole_patterns(*_read(read_ocean_pole_tide, file, _OCEAN_POLE_DEGREE)))
+
+
+def _weather(settings: ForceSettings) -> SpaceWeather | SteadyWeather | None:
+    if settings.solar_flux is not None:
+        return SteadyWeather(settings.solar_flux, settings.geomagnetic_index)
+    if settings.space_weather_file is None:
+        return None
+    first_day, flux, ap = _read(read_space_weather, settings.space_weather_file)
+    return SpaceWeather(first_day, flux, ap, settings.space_weather_file)
+
+
+def _dealiasing(locations: tuple[str, ...], span: Span | None) -> SampledField:
+    data = read_aod1b(list(locations) if span is None else _aod1b_files(locations, span))
+    times = data["time"].values
+    interval = min([_LONGEST_AOD1B_INTERVAL, *np.diff(times)])
+    kept = (data["degree"].values >= 2)[:, None]  # the mass is constant, and the origin is its centre
+    c, s = kept * data["c"].values, kept * data["s"].values
+    constants = float(data.attrs["gm"]), float(data.attrs["radius"])
+    return SampledField("dealiasing", times, c, s, *constants, interval)
+
+
+def _aod1b_files(locations: tuple[str, ...], span: Span) -> list[str]:
+    """Those that `span` needs, judged by their first epochs. One that shows none is kept, to be refused."""
+    starts, unclear = {}, []
+    for file in expand(list(locations)):
+        for chosen in choose(*split_selectors(file), "dealiasing"):
+            if found := _FIRST_SET.search(chosen.source.head):
+                starts[chosen.source.name] = f"{found[1]}T{found[2]}"
+            else:
+                unclear.append(chosen.source.name)
+    first, last = np.datetime_as_string(as_times(list(span)), unit="s")
+    earliest = max((start for start in starts.values() if start <= first), default="")
+    latest = min((start for start in starts.values() if start >= last), default="9")
+    return [name for name, start in starts.items() if earliest <= start <= latest] + unclear
+
+
+def _series_in(span: Span, locations: tuple[str, ...], kind: str, variable: str) -> tuple[Times, Array]:
+    """The valid samples in and just around `span`."""
+    first, last = span[0] - 2 * LONGEST_GAP, span[1] + 2 * LONGEST_GAP
+    extents = {
+        file: _extent(file, kind, fingerprint(file_identity(file))) for file in expand(list(locations))
+    }
+    files = [file for file, (start, end) in extents.items() if start <= last and end >= first]
+    pieces = (piece.sel(time=slice(first, last)) for file in files for piece in read_pieces(file, kind))
+    if not (held := [piece for piece in pieces if piece.sizes["time"]]):
+        cause = f"The {kind} data do not cover {format_epoch(span[0])}."
+        raise InputError(cause, "Add the missing files or shorten the run.")
+    require(held[0], variable, files[0])
+    values = merge(held)[variable].dropna("time")
+    return values["time"].values, values.values
+
+
+@lru_cache(maxsize=4096)
+def _extent(file: str, kind: str, _identity: str) -> Span:
+    ends = np.array([piece["time"].values[[0, -1]] for piece in read_pieces(file, kind)])
+    return ends.min(), ends.max()
+
+
+def _field_changes(model: FieldModel, field: GravityField, span: Span) -> SampledField:
+    """The trends and periodic terms since `field`, sampled daily."""
+    times = as_times(span[0]) + DAY * np.arange((span[1] - span[0]) // DAY + 2)
+    model = model.to_degree(int(model.terms["n"].max()))
+    changes = [model.at(time) - field for time in times]
+    c, s = np.array([change.c for change in changes]), np.array([change.s for change in changes])
+    return SampledField("field_changes", times, c, s, field.gm, field.radius, DAY)

@@ -1,0 +1,1 @@
+"""Gravity fields and normal equations."""

@@ -1,0 +1,156 @@
+"""A gravity model as files give it, perhaps changing with time, and a field as a dataset."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from gravdist.earth.time import MJD_ZERO, add_seconds, as_times, format_epoch, mjd
+from gravdist.errors import InputError
+from gravdist.formats.access.source import Source
+from gravdist.formats.registry import Format
+from gravdist.harmonics import GravityField
+from gravdist.messages import warn
+
+Epoch = np.datetime64 | datetime | str
+
+YEAR = 365.25  # days
+CONSTANT, TREND, COSINE, SINE = range(4)
+TRIANGLES = ("c", "s", "sigma_c", "sigma_s")
+TERM = np.dtype(
+    [(name, float) for name in ("n", "m", *TRIANGLES, "shape", "origin", "end", "period", "line")]
+)
+
+
+@dataclass(frozen=True, eq=False)
+class FieldModel:
+    """A gravity field that may change with time.
+
+    Each of `terms` adds to one coefficient of `static`. Its `origin` is an MJD and its `period` in years.
+    It holds from `origin` to `end`, or always if `end` is infinite.
+    """
+
+    static: GravityField
+    terms: np.ndarray = field(default_factory=lambda: np.empty(0, TERM), repr=False)
+
+    @property
+    def is_time_variable(self) -> bool:
+        return len(self.terms) > 0
+
+    @property
+    def max_degree(self) -> int:
+        return self.static.max_degree
+
+    def to_degree(self, max_degree: int, file: str = "") -> "FieldModel":
+        """The model cut at `max_degree`, which makes `at` cheaper."""
+        if not 0 <= max_degree <= self.max_degree:
+            raise InputError(
+                f"{file or self.static.name} has degrees 0 to {self.max_degree}, not {max_degree}.",
+                "Ask for a degree in that range, or name a larger model.",
+            )
+        return FieldModel(self.static.to_degree(max_degree), self.terms[self.terms["n"] <= max_degree])
+
+    def at(self, epoch: Epoch | None) -> GravityField:
+        """The field at `epoch`; with None at the reference epoch, if the model has a single one."""
+        if not self.is_time_variable:
+            return self.static
+        day = self._reference_day() if epoch is None else _day_of(epoch)
+        terms = self._valid_terms(day)
+        years = (day - terms["origin"]) / YEAR
+        angle = 2 * np.pi * years / terms["period"]
+        factor = np.choose(
+            terms["shape"].astype(int), [np.ones_like(years), years, np.cos(angle), np.sin(angle)]
+        )
+        place = terms["n"].astype(int), terms["m"].astype(int)
+        triangles: dict[str, Any] = {}
+        for name in TRIANGLES:
+            if (static := getattr(self.static, name)) is not None:
+                power = 2 if name.startswith("sigma") else 1
+                total = static**power
+                np.add.at(total, place, (factor * terms[name]) ** power)
+                triangles[name] = total ** (1 / power)
+        return replace(self.static, **triangles)
+
+    def _valid_terms(self, day: float) -> np.ndarray:
+        origin, end = self.terms["origin"], self.terms["end"]
+        if np.isinf(end).all():
+            return self.terms
+        valid = np.isinf(end) | ((origin <= day) & (day < end))
+        index = (self.terms["n"] * (self.max_degree + 1) + self.terms["m"]).astype(int)
+        constant = self.terms["shape"] == CONSTANT
+        covers = np.bincount(index, valid & constant)[index[constant]]
+        if (covers != 1).any():
+            term = self.terms[constant][np.argmax(covers != 1)]
+            raise InputError(
+                f"{self.static.name} has {'overlapping' if covers.all() else 'no'} values of degree "
+                f"{term['n']:.0f}, order {term['m']:.0f} for {_date(day)}.",
+                f"Its intervals reach from {_date(origin.min())} to {_date(end[np.isfinite(end)].max())}.",
+            )
+        return self.terms[valid]
+
+    def _reference_day(self) -> float:
+        origins, counts = np.unique(self.terms["origin"], return_counts=True)
+        if len(origins) > 1 and np.isfinite(self.terms["end"]).any():
+            raise InputError(
+                f"{self.static.name} changes with time and has several validity intervals.",
+                "Give the epoch at which to evaluate it (epoch=... or --epoch).",
+            )
+        day = float(origins[counts.argmax()])
+        warn(f"{self.static.name} changes with time, and is taken at its reference epoch {_date(day)}.")
+        return day
+
+
+@dataclass(frozen=True)
+class FieldFormat(Format):
+    """A format of gravity models, which can also give the model with its changes in time."""
+
+    model: Callable[[Source], FieldModel] = field(kw_only=True)
+
+
+def field_format(
+    name: str, recognises: Callable[[Source], bool], model: Callable[[Source], FieldModel], **options: Any
+) -> FieldFormat:
+    def read(source: Source) -> Iterator[xr.Dataset]:
+        yield model(source).at(None).to_dataset()
+
+    return FieldFormat(name, recognises, read, "field", model=model, **options)
+
+
+def dataset_field(data: xr.Dataset, source: object) -> GravityField:
+    """The inverse of `GravityField.to_dataset`."""
+    if not is_field(data):
+        held = ", ".join(map(str, data.data_vars))
+        raise InputError(
+            f"{source} holds no gravity field, only {held}.", "Name an ICGEM or GSM file or a run.zarr."
+        )
+    triangles: dict[str, Any] = {
+        k: data[k].transpose("degree", "order").values for k in TRIANGLES if k in data
+    }
+    tide_system, name = data.attrs.get("tide_system", "unknown"), str(data.attrs.get("name") or source)
+    gm, radius = float(data.attrs["gm"]), float(data.attrs["radius"])
+    return GravityField(gm=gm, radius=radius, tide_system=tide_system, name=name, **triangles)
+
+
+def is_field(data: xr.Dataset) -> bool:
+    return {"c", "s"} <= set(data) and data["c"].ndim == 2 and {"gm", "radius"} <= set(data.attrs)
+
+
+def _day_of(epoch: Epoch) -> float:
+    try:
+        if (
+            isinstance(epoch, int | float)
+            or not 1700 < np.array(epoch, "datetime64[Y]").astype(int) + 1970 < 2250
+        ):
+            raise ValueError(epoch)
+        return float(mjd(as_times(epoch)))
+    except ValueError:
+        raise InputError(
+            f"The epoch {epoch!r} is not a date.", "Write it as 2019-09-15 or 2019-09-15T12:00."
+        ) from None
+
+
+def _date(day: float) -> str:
+    return format_epoch(add_seconds(MJD_ZERO, [day * 86_400])[0])[:16]

@@ -1,0 +1,1 @@
+"""Background models: tides, dealiasing and space weather."""

@@ -1,0 +1,1 @@
+"""Ground tracking and stations."""

@@ -1,0 +1,127 @@
+"""The config of `gravdist orbit fit`."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, PositiveFloat, model_validator
+
+from gravdist.dynamics import IntegratorSettings, OrbitForceSettings, Spacecraft
+from gravdist.dynamics.forces.empirical import Term
+from gravdist.dynamics.settings import AccelerometerSettings
+from gravdist.jobs.orbit_fit.tracking.settings import (
+    FirstGuess,
+    KnownOrbit,
+    SimulatedObservations,
+    Station,
+    TrackingObservations,
+    Vlbi,
+)
+from gravdist.settings import Epoch, Files, Settings
+
+Group = Literal["drag", "radiation", "accelerometer_bias", "accelerometer_scale", "thrust"]
+
+
+class PositionObservations(Settings):
+    """Positions of the satellite's centre of mass."""
+
+    kind: Literal["positions"]
+    """What the files hold."""
+    files: Files
+    """SP3, OEM, CSV or any other orbit. Velocities are not used."""
+    sigma: PositiveFloat = 0.1
+    """Of each coordinate, in m."""
+
+
+class Fit(Settings):
+    """The arcs, and what is estimated in each beside its starting state."""
+
+    start: Epoch | None = None
+    """Leave out data before this epoch, in GPS time."""
+    end: Epoch | None = None
+    """Leave out data after this epoch."""
+    arc_hours: float | None = Field(default=None, ge=0.01, le=87_660)
+    """The length of the arcs, which are fitted independently. A rest under half of it joins the last. Left
+    out: 6 for positions, and one arc for ground tracking."""
+    method: Literal["batch", "filter"] = "batch"
+    """Least squares, or the extended Kalman filter with its smoother."""
+    process_noise: float = Field(default=0.0, ge=0, le=1)
+    """For the filter: a white acceleration on each axis, in m/s²/√Hz, that stands for unknown forces."""
+    estimate: tuple[Group, ...] | None = None
+    """Any of drag and radiation (their coefficients), accelerometer_bias, accelerometer_scale and thrust
+    (a push along the GCRS axes that changes linearly). Left out: the first three, as far as their forces
+    act."""
+    empirical: tuple[Term, ...] = ()
+    """Accelerations to estimate: along, cross and radial, each also with _cos and _sin for once a
+    revolution."""
+    empirical_minutes: float | None = Field(default=None, ge=0.1)
+    """Estimate a new set of them this often. Left out: one set in each arc."""
+    empirical_sigma: PositiveFloat = 1e-7
+    """How far from zero they are expected to be, in m/s²."""
+    outlier_threshold: float = Field(default=6.0, ge=3)
+    """Reject measurements beyond this multiple of both their sigma and the scatter."""
+    tolerance: PositiveFloat = 100.0
+    """With ground tracking: call an arc poorly observable if its 3σ error of position exceeds this, in m."""
+    step: float = Field(default=60.0, ge=0.1, le=86_400)
+    """With ground tracking or the filter: the step of the orbit that is written, in s."""
+
+    @model_validator(mode="after")
+    def _check_method(self) -> Self:
+        if self.process_noise and self.method == "batch":
+            raise ValueError('process_noise belongs to the filter.\nAdd method = "filter".')
+        if self.empirical_minutes and self.method == "filter":
+            raise ValueError("empirical_minutes belongs to the batch fit.\nUse process_noise instead.")
+        return self
+
+
+Observations = Annotated[
+    PositionObservations | TrackingObservations | SimulatedObservations, Field(discriminator="kind")
+]
+
+
+class OrbitFitConfig(Settings):
+    """A dynamic orbit through measurements."""
+
+    observations: tuple[Observations, ...] = Field(min_length=1)
+    """The measurements."""
+    fit: Fit = Fit()
+    """The arcs and the unknowns."""
+    forces: OrbitForceSettings = OrbitForceSettings()
+    """The gravity field and the other forces."""
+    integrator: IntegratorSettings = IntegratorSettings()
+    """How the equation of motion is solved."""
+    spacecraft: Spacecraft | None = None
+    """Without one there is no drag and no radiation pressure."""
+    accelerometer: AccelerometerSettings | None = None
+    """Measured surface forces."""
+    stations: tuple[Station, ...] = ()
+    """Ground stations. They go before those of the same name in `station_files`."""
+    station_files: Files = ()
+    """SINEX files of station positions and velocities, and of eccentricities."""
+    initial: FirstGuess | None = None
+    """Needed unless there are positions among the observations."""
+    reference: KnownOrbit | None = None
+    """An orbit to compare with, and the truth of simulated observations."""
+    vlbi: Vlbi | None = None
+    """A source and a telescope, for which the orbit's errors are given as delay and fringe rate."""
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether this is a batch fit to positions and nothing else."""
+        extras = self.initial or self.reference or self.vlbi or self.fit.method == "filter"
+        return not extras and all(each.kind == "positions" for each in self.observations)
+
+    @model_validator(mode="after")
+    def _check_orbits(self) -> Self:
+        kinds, names = {each.kind for each in self.observations}, [each.name for each in self.stations]
+        if self.initial is None and "positions" not in kinds:
+            raise ValueError(
+                "ground tracking needs a first guess.\n"
+                "Add [initial] with an epoch, a position and a velocity, or with an orbit file."
+            )
+        if "simulated" in kinds and not (self.reference and self.reference.epoch):
+            raise ValueError(
+                "simulated observations need a true orbit.\n"
+                "Add [reference] with an epoch, a position and a velocity."
+            )
+        if twice := [name for name in names if names.count(name) > 1]:
+            raise ValueError(f"the station {twice[0]} is given twice.\nKeep one.")
+        return self

@@ -1,0 +1,144 @@
+"""The sections of `orbit fit` for ground tracking."""
+
+import math
+from typing import Literal, Self
+
+from pydantic import Field, PositiveFloat, model_validator
+
+from gravdist.formats.tracking.measurements import UNITS, Kind
+from gravdist.settings import Epoch, Files, Settings
+
+Vector = tuple[float, float, float]
+MAX_SIMULATED = 1_000_000
+
+
+class GroundModel(Settings):
+    """The sigmas, biases and corrections of measurements from the ground."""
+
+    range_sigma: PositiveFloat = 10.0
+    """Of radio ranges, in m."""
+    laser_sigma: PositiveFloat = 0.02
+    """Of laser ranges, in m."""
+    range_rate_sigma: PositiveFloat = 1e-3
+    """In m/s."""
+    angle_sigma: PositiveFloat = 0.02
+    """In degrees."""
+    biases: tuple[Kind, ...] = ()
+    """Kinds of measurement that get a bias for each station and arc: range, range_rate, one_way_range,
+    one_way_range_rate, laser_range, azimuth, elevation, right_ascension, declination."""
+    troposphere: bool = True
+    """Model the air's delay and refraction. Switch it off for data that are already corrected."""
+    reflector_offset: float = Field(default=0.0, ge=0, le=100)
+    """From the centre of mass to where a laser pulse is returned, in m: 0.251 for LAGEOS."""
+
+    def sigma(self, kind: str) -> float:
+        """In SI units."""
+        by_unit = {"m": self.range_sigma, "m/s": self.range_rate_sigma, "rad": math.radians(self.angle_sigma)}
+        return self.laser_sigma if kind == "laser_range" else by_unit[UNITS[kind]]
+
+
+class TrackingObservations(GroundModel):
+    """Ranges, Doppler, laser ranges and angles from the ground."""
+
+    kind: Literal["tracking"]
+    """What the files hold."""
+    files: Files
+    """CCSDS TDM, ILRS CRD or CSV."""
+
+
+class SimulatedObservations(GroundModel):
+    """Tracking of the `[reference]` orbit with white noise, which is also written to tracking.csv."""
+
+    kind: Literal["simulated"]
+    """No files are read."""
+    start: Epoch
+    """The first epoch, in GPS time."""
+    hours: PositiveFloat = Field(le=8766)
+    """How long the stations track."""
+    step: PositiveFloat = 60.0
+    """Between measurements, in s."""
+    stations: tuple[str, ...] = Field(min_length=1)
+    """The names of those that track."""
+    measure: tuple[Kind, ...] = Field(default=("range",), min_length=1)
+    """The kinds of measurement, named as in `biases`."""
+    min_elevation: float = Field(default=10.0, ge=0, lt=90)
+    """A station tracks while the satellite is above this, in degrees."""
+    seed: int = Field(default=0, ge=0)
+    """Of the noise."""
+
+    @model_validator(mode="after")
+    def _check_size(self) -> Self:
+        if 3600 * self.hours / self.step * len(self.stations) * len(self.measure) > MAX_SIMULATED:
+            raise ValueError(f"this makes over {MAX_SIMULATED:,} measurements.\nRaise step, or lower hours.")
+        return self
+
+
+class Station(Settings):
+    """A ground station that stands still in the ITRS, but for the tides."""
+
+    name: str
+    """As in the tracking files."""
+    latitude: float | None = Field(default=None, ge=-90, le=90)
+    """Geodetic, in degrees."""
+    longitude: float | None = Field(default=None, ge=-360, le=360)
+    """East, in degrees."""
+    height: float = Field(default=0.0, ge=-500, le=9000)
+    """Above the GRS80 ellipsoid, in m."""
+    position: Vector | None = None
+    """In place of those three: ITRS coordinates in m."""
+
+    @model_validator(mode="after")
+    def _check_place(self) -> Self:
+        angles = (self.latitude is not None) + (self.longitude is not None)
+        if angles != (0 if self.position else 2) or (self.position and self.height):
+            raise ValueError("a station needs one place.\nGive latitude, longitude and height, or position.")
+        if self.position and not 6.35e6 < math.hypot(*self.position) < 6.39e6:
+            raise ValueError("the position is not on the Earth's surface.\nGive it in metres.")
+        return self
+
+
+class KnownOrbit(Settings):
+    """An orbit, as a state or in files."""
+
+    epoch: Epoch | None = None
+    """Of the state, in GPS time."""
+    position: Vector | None = None
+    """In the GCRS, in m."""
+    velocity: Vector | None = None
+    """In the GCRS, in m/s."""
+    orbit: Files = ()
+    """In place of those three: CPF, OEM, SP3 or any other orbit."""
+
+    @model_validator(mode="after")
+    def _check_source(self) -> Self:
+        if sum(map(bool, (self.epoch, self.position, self.velocity))) != (0 if self.orbit else 3):
+            raise ValueError("an orbit needs one source.\nGive epoch, position and velocity, or orbit.")
+        return self
+
+
+class FirstGuess(KnownOrbit):
+    """The orbit that the fit starts from, and how far off it may be at the start of an arc."""
+
+    position_sigma: PositiveFloat = 1e4
+    """In m."""
+    velocity_sigma: PositiveFloat = 10.0
+    """In m/s."""
+
+
+class Vlbi(Settings):
+    """An observation of space VLBI, and the largest errors of the orbit that the correlator takes."""
+
+    right_ascension: float = Field(ge=0, le=360)
+    """Of the source, in degrees."""
+    declination: float = Field(ge=-90, le=90)
+    """In degrees."""
+    telescope: str
+    """The name of a station."""
+    frequency: PositiveFloat = 22.2e9
+    """In Hz."""
+    position_limit: PositiveFloat = 300.0
+    """Towards the source, in m."""
+    velocity_limit: PositiveFloat = 2e-3
+    """In m/s."""
+    acceleration_limit: PositiveFloat = 5e-8
+    """In m/s²."""

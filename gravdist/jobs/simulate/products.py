@@ -1,0 +1,71 @@
+"""The time series that a simulation writes. An instrument is one more `Product`, listed in `products`."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from gravdist.arrays import Times, norm
+from gravdist.dynamics import Motion, Trajectory
+from gravdist.earth.epochs import Epochs
+from gravdist.earth.frames import geodetic
+from gravdist.jobs.simulate.settings import SimulateConfig, ranging_name
+from gravdist.observations.line_of_sight import range_kinematics
+from gravdist.schema import series
+
+
+@dataclass(frozen=True)
+class Product(ABC):
+    """A series for NAME.zarr, from the orbits of `satellites`. Its fields are all that decides its values."""
+
+    name: str
+    satellites: tuple[str, ...]
+
+    @abstractmethod
+    def sample(
+        self, times: Times, trajectories: Sequence[Trajectory], motions: Sequence[Motion]
+    ) -> xr.Dataset:
+        """The series at some of the run's epochs, which come in order, about a day at a time."""
+
+
+class Orbit(Product):
+    """GCRS and ITRS states, geodetic coordinates, and the size of each force."""
+
+    def sample(
+        self, times: Times, trajectories: Sequence[Trajectory], motions: Sequence[Motion]
+    ) -> xr.Dataset:
+        epochs, (position, velocity), motion = Epochs(times), trajectories[0].states(times), motions[0]
+        fixed, fixed_velocity = epochs.to_itrs(position, velocity)
+        latitude, longitude, height = geodetic(fixed)
+        sizes = {"central": norm(motion.gravity.central(position))}
+        for force in (motion.gravity.non_spherical, *motion.forces):
+            sizes[force.name] = norm(force.acceleration(epochs, position, velocity))
+        orbit = series(times, frame="GCRS", position=position, velocity=velocity).assign(
+            position_itrs=(("time", "axis"), fixed, {"units": "m"}),
+            velocity_itrs=(("time", "axis"), fixed_velocity, {"units": "m/s"}),
+            latitude=("time", latitude, {"units": "rad"}),
+            longitude=("time", longitude, {"units": "rad"}),
+            height=("time", height, {"units": "m"}),
+            force_size=(("time", "force"), np.array(list(sizes.values()), np.float32).T, {"units": "m/s^2"}),
+        )
+        return orbit.assign_coords(force=np.array(list(sizes), dtype=object)).assign_attrs(
+            satellite=self.name
+        )
+
+
+class Ranging(Product):
+    """The geometric range between two satellites at one instant, with its rate and acceleration."""
+
+    def sample(
+        self, times: Times, trajectories: Sequence[Trajectory], motions: Sequence[Motion]
+    ) -> xr.Dataset:
+        first, second = (np.array(trajectory.kinematics(times)) for trajectory in trajectories)
+        distance, rate, acceleration = range_kinematics(*(second - first))
+        return series(times, range=distance, range_rate=rate, range_acceleration=acceleration)
+
+
+def products(config: SimulateConfig) -> list[Product]:
+    orbits = [Orbit(satellite.name, (satellite.name,)) for satellite in config.satellites]
+    return [*orbits, *(Ranging(ranging_name(pair), pair) for pair in config.pairs)]

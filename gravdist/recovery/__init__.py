@@ -1,0 +1,1 @@
+"""The least-squares adjustment of a gravity field. It runs on any executor."""

@@ -1,0 +1,141 @@
+"""What a solution will cost in memory, disk and time, and which solver fits."""
+
+import shutil
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from timeit import repeat
+
+import numpy as np
+
+from gravdist.errors import InputError
+from gravdist.estimation.blas import add_gram
+from gravdist.execution import Executor
+from gravdist.harmonics import Layout
+from gravdist.messages import byte_size
+from gravdist.store.tiles import TILE
+
+_PROCESS = 350 * 2**20  # bytes: the interpreter, its libraries and a day of data
+_USABLE = 0.75  # of a worker's memory limit: at 80 % Dask stops giving it tasks
+_NOMINAL_RATE = 3e10  # operations a second and slot. A measured one would make the choice unrepeatable.
+_STAIRCASE = 0.6  # what is left of rows × unknowns², as low degrees need fewer rows
+_ITERATIONS = {"iterative": 30, "draft": 12, "semi-analytic": 0}
+_DRAFT_FROM = 120.0  # seconds a pass
+_PATIENCE, _SPEED_UP = 1800.0, 10.0  # exact formal errors are worth this many seconds, or this factor
+
+
+@dataclass(frozen=True)
+class Workload:
+    """One group's data, as its first arcs let us count them."""
+
+    batches: int
+    arcs: float
+    samples: float  # in an arc, of all channels
+    rank: float  # independent rows in an arc
+    node_rows: float  # rows of partials in an arc
+
+
+@dataclass(frozen=True)
+class Plan:
+    solver: str
+    layout: Layout
+    workloads: Sequence[Workload]
+    slots: int
+    height: int  # rows of the normal matrix that a task holds
+
+    @property
+    def has_matrix(self) -> bool:
+        return self.solver in ("direct", "tiled")
+
+    @property
+    def memory(self) -> float:
+        """Bytes in one task."""
+        unknowns, node_rows = len(self.layout), max(work.node_rows for work in self.workloads)
+        if self.has_matrix:
+            return _PROCESS + 8 * unknowns * (self.height + min(0.45 * self.height, 1800) + node_rows + TILE)
+        arcs = max(work.arcs / work.batches for work in self.workloads)
+        return _PROCESS + 8 * (3 * self._block_entries + 500 * unknowns + 2 * arcs * node_rows**2)
+
+    @property
+    def disk(self) -> float:
+        """Bytes of checkpoints and results."""
+        unknowns = len(self.layout)
+        copies = sum(2 * min(self.slots, work.batches) for work in self.workloads)
+        if self.solver == "tiled":
+            return 4 * unknowns**2 * (2 * len(self.workloads) + 3) + 8 * unknowns * self.height * copies
+        if self.solver == "direct":
+            return 4 * unknowns**2 * (copies + 2)
+        arcs = sum(4 * work.arcs * work.node_rows**2 for work in self.workloads)
+        return 8 * self._block_entries * copies + (arcs if self.solver == "iterative" else 0)
+
+    def seconds(self, rate: float = _NOMINAL_RATE) -> float:
+        """Of one pass, if a slot multiplies matrices at `rate` operations a second."""
+        unknowns, total = len(self.layout), 0.0
+        for work in self.workloads:
+            # Everything but BLAS runs at a small share of its rate, hence the large factors.
+            per_arc = 6e8 + work.samples * work.node_rows**2 + 70 * work.node_rows * unknowns
+            if self.has_matrix:
+                per_arc = (per_arc + 2 * work.rank * work.node_rows * unknowns) * -(-unknowns // self.height)
+                per_arc += _STAIRCASE * work.rank * unknowns**2
+            else:
+                per_arc += (100 + 10 * _ITERATIONS[self.solver]) * work.node_rows * unknowns
+            total += work.arcs * per_arc / min(self.slots, work.batches * -(-unknowns // self.height))
+        return (total + self.has_matrix * unknowns**3 / self.slots) / rate
+
+    def draft(self) -> "Plan | None":
+        """A much cheaper way to the residuals, if the matrix takes long and there is one."""
+        draft = replace(self, solver="draft")
+        pays = self.has_matrix and self.seconds() > max(_DRAFT_FROM, 2 * draft.seconds())
+        return draft if pays and draft.memory <= self.memory else None
+
+    @property
+    def _block_entries(self) -> float:
+        return 2 * (self.layout.max_degree + 1) ** 3 / 3
+
+
+def choose_plan(executor: Executor, solver: str, layout: Layout, workloads: Sequence[Workload]) -> Plan:
+    """Refuses a job that cannot fit."""
+    budget = _USABLE * executor.memory()
+    whole = Plan("direct", layout, workloads, executor.slots, len(layout))
+    heights = range(TILE * -(-len(layout) // (4 * TILE)), 0, -TILE)
+    tilings = [replace(whole, solver="tiled", height=height) for height in heights]
+    exact = tilings if solver == "tiled" else [whole, *tilings]
+    approximate = replace(whole, solver="semi-analytic" if solver == "semi-analytic" else "iterative")
+    if solver in ("direct", "tiled"):
+        candidates = exact
+    elif solver == "auto":
+        worth = max(_PATIENCE, _SPEED_UP * approximate.seconds())
+        candidates = [*(plan for plan in exact if plan.seconds() <= worth), approximate, *exact]
+    else:
+        candidates = [approximate]
+    for plan in candidates:
+        if plan.memory <= budget:
+            return plan
+    least = min(plan.memory for plan in candidates)
+    other = ', set solver = "iterative"' if approximate.memory <= budget else ""
+    raise InputError(
+        f"Degree {layout.max_degree} does not fit: a task needs {byte_size(least / _USABLE)} of memory, "
+        f"and each of the {whole.slots} that run at once has {byte_size(budget / _USABLE)}.",
+        f"Give the workers that much for each thread, run fewer of them{other}, or lower max_degree.",
+    )
+
+
+def check_disk(plan: Plan, location: str, work: str) -> None:
+    """Refuse at once if a local disk is far too small. What an earlier run has stored counts as free."""
+    if "://" in location:
+        return
+    free = shutil.disk_usage(location).free
+    if plan.disk > free and plan.disk > free + sum(
+        f.stat().st_size for f in Path(work).rglob("*") if f.is_file()
+    ):
+        other = ', set solver = "iterative"' if plan.has_matrix else ""
+        raise InputError(
+            f"The run needs about {byte_size(plan.disk)} of disk, but {location} has {byte_size(free)} free.",
+            f"Choose another --out{other}, use fewer workers, or lower max_degree.",
+        )
+
+
+def multiplication_rate() -> float:
+    """Operations a second of BLAS on normal equations, in this process."""
+    rows, matrix = np.ones((256, 3000)), np.zeros((3000, 3000))
+    return rows.size * len(matrix) / min(repeat(lambda: add_gram(matrix, rows), number=1, repeat=4))

@@ -1,0 +1,157 @@
+"""A scheduler and workers started by the plain dask commands, with TLS, and S3 as all that they share."""
+
+import json
+import os
+import shutil
+import socket
+import subprocess
+from pathlib import Path
+
+import fsspec
+import pytest
+from distributed import Client
+
+import gravdist
+from gravdist.execution import memory
+from gravdist.messages import redact
+from gravdist.store import lock
+from tests import manual, missions
+from tests.execution.watching import free_port, wait_until
+
+DEPLOY = Path(__file__).parents[2] / "deploy"
+KEY, SECRET = "dummy-key-id", "dummy-secret-value"
+
+
+def is_listening(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
+@pytest.fixture
+def s3(start, monkeypatch):
+    """A bucket on a server of our own. The settings reach this process and those it starts."""
+    port = free_port()
+    start("moto.server", "--host", "127.0.0.1", "--port", port)
+    settings = {"ACCESS_KEY_ID": KEY, "SECRET_ACCESS_KEY": SECRET, "DEFAULT_REGION": "us-east-1"}
+    settings |= {"ENDPOINT_URL": f"http://127.0.0.1:{port}", "EC2_METADATA_DISABLED": "true"}
+    for name, value in settings.items():
+        monkeypatch.setenv(f"AWS_{name}", value)
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    wait_until(lambda: is_listening(port))
+    fsspec.get_filesystem_class("s3").clear_instance_cache()
+    system = fsspec.filesystem("s3")
+    assert system.s3.meta.endpoint_url == settings["ENDPOINT_URL"]
+    system.mkdir("bucket")
+    yield system
+    system.clear_instance_cache()
+
+
+@pytest.fixture
+def tls(tmp_path):
+    """The environment of deploy/tls.env, with certificates from the script beside it."""
+    if not shutil.which("openssl"):
+        pytest.skip("openssl is needed to make certificates")
+    subprocess.run(
+        ["sh", DEPLOY / "make-certificates.sh", tmp_path / "certificates"], check=True, capture_output=True
+    )
+    lines = (DEPLOY / "tls.env").read_text().replace("=/", f"={tmp_path}/").splitlines()
+    return dict(line.split("=") for line in lines if not line.startswith("#"))
+
+
+def test_a_run_over_tls_with_everything_on_s3(tmp_path, campaign, s3, tls, start):
+    for day, file in enumerate(campaign.files):
+        missions.stored(gravdist.read(file), f"s3://bucket/data/{day}.{'csv.gz' if day % 2 else 'zarr'}")
+    s3.put_file(campaign.write_config(tmp_path, files="data/*"), "bucket/recover.toml")
+    address, options = f"tls://127.0.0.1:{free_port()}", {"env": os.environ | tls}
+    local = ("--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--protocol", "tls")
+    start("dask", "scheduler", "--port", address.rpartition(":")[2], *local, **options)
+    (elsewhere := tmp_path / "worker").mkdir()
+    start("dask", "worker", address, "--nworkers", 2, "--nthreads", 1, *local, cwd=elsewhere, **options)
+    run = start(
+        "gravdist",
+        "recover",
+        "s3://bucket/recover.toml",
+        "--out",
+        "s3://bucket/out",
+        "--scheduler",
+        address,
+        **options,
+    )
+    assert run.wait(300) == 0, run.log.read_text()
+    assert "gravity page" in run.log.read_text()
+    campaign.assert_undisturbed("s3://bucket/out")
+    assert json.loads(s3.cat("bucket/out/summary.json"))["arcs"] == 288
+    assert gravdist.load_field("s3://bucket/out/run.zarr").max_degree == 32
+    written = [*s3.cat("bucket/out", recursive=True, on_error="omit").values(), run.log.read_bytes()]
+    assert not any(word.encode() in content for content in written for word in (KEY, SECRET))
+    with pytest.raises(OSError, match=r"Timed out|closed"):
+        Client(address.replace("tls", "tcp"), timeout=1)
+
+
+@pytest.mark.validation
+def test_the_manuals_own_cluster(tmp_path, campaign, start):
+    """As printed, but on free ports and with two workers."""
+    port, (commands,) = free_port(), manual.typed("docs/cluster.md")
+    text = "\n".join(commands).replace("8786", str(port)).replace("8787", str(free_port()))
+    campaign.write_config(tmp_path)
+    *_, run = [start(*line.split(), cwd=tmp_path) for line in text.replace("s 8", "s 2").splitlines()]
+    assert run.wait(300) == 0, run.log.read_text()
+    campaign.assert_undisturbed(tmp_path / "results")
+
+
+def test_a_lease_keeps_a_second_run_off_an_object_store_until_its_holder_is_dead(s3, monkeypatch):
+    monkeypatch.setattr(lock, "RENEWAL", 0.1)
+    with lock.exclusive("s3://bucket/out"):
+        with pytest.raises(gravdist.InputError, match="Another run"), lock.exclusive("s3://bucket/out"):
+            pass
+        left_behind = s3.cat("bucket/out/.lock")
+    s3.pipe("bucket/out/.lock", left_behind)
+    with lock.exclusive("s3://bucket/out"):
+        assert s3.cat("bucket/out/.lock") != left_behind
+
+
+@pytest.mark.parametrize(
+    "url",
+    ["ftp://me:hunter2@host/a.sp3", "https://host/a.sp3?X-Amz-Signature=hunter2", "az://a?x=1&sig=hunter2"],
+)
+def test_secrets_in_addresses_are_hidden(url):
+    assert "hunter2" not in redact(f"Cannot read {url}: no such file")
+
+
+def test_a_worker_with_another_version_is_named(tmp_path, campaign, client):
+    def pretend(version):
+        __import__("gravdist").__version__ = version
+
+    worker = next(iter(client.nthreads()))
+    client.run(pretend, "0.0.1", workers=[worker])
+    try:
+        with pytest.raises(gravdist.InputError, match=f"{worker} has gravdist 0.0.1"):
+            gravdist.recover(campaign.config(), tmp_path, client)
+    finally:
+        client.run(pretend, gravdist.__version__)
+
+
+def test_a_job_says_so_when_all_workers_stay_paused(client, monkeypatch):
+    def set_status(name, dask_worker):
+        dask_worker.status = type(dask_worker.status)[name]
+
+    monkeypatch.setattr(memory, "PATIENCE", 0.05)
+    monkeypatch.setattr(memory, "say", (said := []).append)
+    client.run(set_status, "paused")
+    try:
+        with memory.watching_for_pauses(client):
+            wait_until(lambda: said)
+    finally:
+        client.run(set_status, "running")
+    assert "--memory-limit" in said[0]
+
+
+def test_the_settings_of_our_workers_reach_no_other_process(client):
+    name = "MALLOC_TRIM_THRESHOLD_"
+    assert set(client.run(os.getenv, name).values()) == {str(2**28)} != {os.getenv(name)}
+
+
+def test_an_output_that_the_workers_cannot_see_is_refused(campaign, client, monkeypatch):
+    monkeypatch.setattr(lock, "RENEWAL", 0.1)
+    with pytest.raises(gravdist.InputError, match="cannot see memory://"):
+        gravdist.recover(campaign.config(), "memory://out", client)
