@@ -1,8 +1,6 @@
 """Read the sensors and the orbit for attitude work, and say what had to be left out."""
 
-import warnings
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,7 +12,7 @@ from gravdist.attitude.samples import Samples, nodes_around
 from gravdist.attitude.track import Track
 from gravdist.earth.quaternions import continuous
 from gravdist.earth.time import add_seconds, format_epoch, seconds_since
-from gravdist.errors import GravdistWarning, InputError
+from gravdist.errors import InputError
 from gravdist.formats import read, to_frame
 from gravdist.formats.orbits.tle import is_elements, propagate
 from gravdist.interpolation import interpolate
@@ -54,10 +52,10 @@ class Inputs:
     def track(self, files: tuple[str, ...], seconds: Array) -> Track:
         """The orbit in `files`, or that of their TLEs, which is wanted at `seconds`."""
         name, data = ", ".join(files), read(files, "orbit")
-            if np.isnat(self.origin) and "time" in data.dims:
-                self.origin = data["time"].values[0]
-            if is_elements(data):
-                data = propagate(data, add_seconds(self.origin, nodes_around(seconds, _TLE_STEP, 12)))
+        if np.isnat(self.origin) and "time" in data.dims:
+            self.origin = data["time"].values[0]
+        if is_elements(data):
+            data = propagate(data, add_seconds(self.origin, nodes_around(seconds, _TLE_STEP, 12)))
         whole = self._samples(data, name, "position")
         near = whole.between(seconds[0] - 60, seconds[-1] + 60, margin=8)
         data = to_frame(data.isel(time=np.isin(self._seconds(data), near.seconds)), "GCRS")
@@ -78,7 +76,6 @@ class Inputs:
 
     def span(self, seconds: Array) -> str:
         return " to ".join(map(format_epoch, add_seconds(self.origin, seconds[[0, -1]])))
-
 
     def _seconds(self, data: xr.Dataset) -> Array:
         return seconds_since(data["time"].values, self.origin)

@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 from pydantic import Field
 
+from gravdist import store
 from gravdist.earth.time import DAY, SECOND, as_times, format_epoch
 from gravdist.errors import InputError
 from gravdist.formats import expand, merge, read, to_frame
