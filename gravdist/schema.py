@@ -32,6 +32,7 @@ class Variable:
 VARIABLES = {
     "position": Variable("m", "axis", ("x", "y", "z")),
     "velocity": Variable("m/s", "axis", ("vx", "vy", "vz")),
+    "covariance": Variable("m^2", "component", tuple(f"c{name}" for name in COMPONENTS)),  # of the position
     "gradients": Variable("1/s^2", "component", tuple(f"v{name}" for name in COMPONENTS)),
     "range": Variable("m", None, ("range",)),
     "range_rate": Variable("m/s", None, ("range_rate",)),
@@ -41,6 +42,9 @@ VARIABLES = {
     "angular_rate": Variable("rad/s", "axis", ("wx", "wy", "wz")),
     "magnetic_field": Variable("T", "axis", ("bx", "by", "bz")),
 }
+
+FLAGS = ("phase_break", "manoeuvre", "predicted")
+"""Boolean variables by time. A series without one has no such epoch."""
 
 # A series is of the first kind for which it holds any of the variables.
 KINDS = {
@@ -65,7 +69,8 @@ def series(
 
     NaN marks a missing value, and a gradient component that was not measured. With `satellites`, every
     array has that leading dimension. `frame` is that of the gradients if there are any (their positions
-    are always in the ITRS), and otherwise that of the positions and velocities.
+    are always in the ITRS), and otherwise that of the positions, velocities and covariances.
+    The keywords are those of `VARIABLES` and `FLAGS`.
     """
     data = xr.Dataset(coords={"time": np.asarray(time, dtype="datetime64[ns]")})
     leading = ("satellite", "time") if satellites else ("time",)
@@ -73,6 +78,9 @@ def series(
         data.coords["satellite"] = np.array(satellites, dtype=object)
     for name, values in variables.items():
         if values is None:
+            continue
+        if name in FLAGS:
+            data[name] = (leading, np.asarray(values, dtype=bool))
             continue
         variable = VARIABLES[name]
         dimensions = (*leading, variable.dimension) if variable.dimension else leading
@@ -108,3 +116,9 @@ def to_components(tensor: Array) -> Array:
 def to_tensor(components: Array) -> Array:
     """The inverse of `to_components`."""
     return components[..., [[0, 3, 4], [3, 1, 5], [4, 5, 2]]]
+
+
+def diagonal_covariance(sigmas: Array) -> Array:
+    """The covariance components (..., 6) of uncorrelated x, y, z with these standard deviations (..., 3)."""
+    variances = np.square(sigmas)
+    return np.concatenate([variances, 0 * variances.sum(axis=-1, keepdims=True).repeat(3, axis=-1)], axis=-1)

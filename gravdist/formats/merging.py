@@ -11,11 +11,12 @@ from gravdist.earth.time import format_epoch
 from gravdist.errors import InputError
 from gravdist.formats.access.limits import MAX_SAMPLES
 from gravdist.messages import warn
-from gravdist.schema import COUNT_PREFIX, kind_of
+from gravdist.schema import COUNT_PREFIX, FLAGS, kind_of
 
 OVERLAP_TOLERANCE = 1e-6
 """Of a variable's size, so 7 m in a low orbit: how far two solutions for one epoch may lie apart."""
 
+_BY_PRODUCTS = ("clock", "covariance")  # each solution has its own clock datum and its own errors
 _MUST_AGREE = ("frame", "satellite", "product", "gm", "radius")
 
 
@@ -56,7 +57,8 @@ def stack_satellites(parts: dict[str, xr.Dataset]) -> xr.Dataset:
         raise InputError(
             f"{_origin(first)}: epochs × satellites exceed the limit of {MAX_SAMPLES}.", "Split it."
         )
-    joined = xr.concat(list(parts.values()), "satellite", data_vars="all", join="outer")
+    unset = dict.fromkeys(FLAGS, False)
+    joined = xr.concat(list(parts.values()), "satellite", data_vars="all", join="outer", fill_value=unset)
     return joined.assign_coords(satellite=np.array(list(parts), dtype=object))
 
 
@@ -114,6 +116,8 @@ def _without_repeats(data: xr.Dataset, origins: np.ndarray) -> xr.Dataset:
         if values.dtype == bool:
             kept = np.logical_or.reduceat(values, firsts)
         else:
+            if name == "covariance" and "position" in data:
+                values = _of_kept_positions(values, data["position"], firsts, group)
             kept = _first_known(values, firsts)
             apart = np.nan_to_num(np.abs(values - kept[group])).reshape(len(times), -1).max(axis=1)
             if apart.any():
@@ -132,9 +136,20 @@ def _first_known(values: np.ndarray, firsts: Indices) -> np.ndarray:
     return np.take_along_axis(padded, known, axis=0)
 
 
+def _of_kept_positions(
+    covariance: np.ndarray, position: xr.DataArray, firsts: Indices, group: Indices
+) -> np.ndarray:
+    """NaN in place of those covariances that belong to another solution than the one that is kept."""
+    values = position.transpose("time", ...).values
+    is_kept = (values == _first_known(values, firsts)[group]).all(axis=-1, keepdims=True)
+    return np.where(is_kept, covariance, np.nan)
+
+
 def _report_conflict(variable: xr.DataArray, apart: np.ndarray, place: str) -> None:
     size = f"{apart.max():.3g} {variable.attrs.get('units', '')}".strip().removesuffix(" 1")
     cause = f"{place} the epoch is repeated with values of {variable.name} that differ by {size}."
-    if apart.max() > OVERLAP_TOLERANCE * np.nanmax(np.abs(variable.values)):
+    if variable.name not in _BY_PRODUCTS and apart.max() > OVERLAP_TOLERANCE * np.nanmax(
+        np.abs(variable.values)
+    ):
         raise InputError(cause, "Name the files of one satellite and release, or remove the wrong rows.")
     warn(f"{cause} Of {np.count_nonzero(apart)} such repeats the first values are kept.")

@@ -58,7 +58,7 @@ def select_satellite(data: xr.Dataset, name: str, source: object) -> xr.Dataset:
     if not several:
         return data
     one = data.sel(satellite=found, drop=True).assign_attrs(satellite=found)
-    return one.dropna("time", how="all")
+    return one.dropna("time", how="all", subset=[name for name in one.data_vars if one[name].dtype != bool])
 
 
 def _read_through(source: Source) -> None:

@@ -10,6 +10,7 @@ _LENGTHS = {"m": 1.0, "km": 1e3, "dm": 0.1, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, 
 _DEGREE = math.pi / 180
 _FACTORS = {
     "m": _LENGTHS,
+    "m^2": {f"{name}2": size**2 for name, size in _LENGTHS.items()},
     "m/s": {f"{name}/s": size for name, size in _LENGTHS.items()},
     "m/s^2": {f"{name}/s2": size for name, size in _LENGTHS.items()}
     | {"Gal": 1e-2, "mGal": 1e-5, "uGal": 1e-8},

@@ -12,7 +12,7 @@ from gravdist.earth.time import seconds_since
 from gravdist.errors import InputError, suggest
 from gravdist.harmonics import GravityField
 from gravdist.messages import warn
-from gravdist.schema import FRAMES, kind_of, require
+from gravdist.schema import FRAMES, kind_of, require, to_components, to_tensor
 
 _SPELLINGS = {
     "ITRS": r"ITR[SF]?\d*|IG[SB]\d*|ECEF|ECF|WGS\d*|EARTHFIXED|TRF|SLRF?\d*",
@@ -43,7 +43,7 @@ def require_orbit(data: xr.Dataset, destination: str) -> None:
 
 
 def to_frame(orbit: xr.Dataset, frame: str) -> xr.Dataset:
-    """`orbit` with its positions and velocities in the ITRS or the GCRS."""
+    """`orbit` with its positions, velocities and covariances in the ITRS or the GCRS."""
     target, present = frame_named(frame), orbit.attrs.get("frame", "ITRS")
     if target not in _OTHER:
         raise InputError(f"An orbit cannot be turned into the frame '{frame}'.", suggest(frame, _OTHER))
@@ -60,6 +60,10 @@ def to_frame(orbit: xr.Dataset, frame: str) -> xr.Dataset:
         )
     else:
         turned = {"position": (rotate if target == "ITRS" else rotate_back)(epochs.rotation, position.values)}
+    if "covariance" in orbit:
+        rotation = epochs.rotation if target == "ITRS" else epochs.rotation.swapaxes(-1, -2)
+        tensor = to_tensor(orbit["covariance"].values)
+        turned["covariance"] = to_components(rotation @ tensor @ rotation.swapaxes(-1, -2))
     return orbit.assign({k: orbit[k].copy(data=v) for k, v in turned.items()}).assign_attrs(frame=target)
 
 

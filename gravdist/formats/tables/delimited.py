@@ -10,10 +10,10 @@ from gravdist.errors import InputError
 from gravdist.formats.access.output import write_lines
 from gravdist.formats.access.source import Source
 from gravdist.formats.registry import Format
-from gravdist.formats.tables.series import COLUMNS, FLAG, SATELLITE, kind_named, series_pieces
+from gravdist.formats.tables.series import COLUMNS, SATELLITE, kind_named, series_pieces
 from gravdist.formats.tables.text import read_rows, text_cell, titles_of
 from gravdist.messages import warn
-from gravdist.schema import FRAMES, VARIABLES
+from gravdist.schema import FLAGS, FRAMES, VARIABLES
 
 _ROWS_AT_ONCE = 50_000
 
@@ -24,7 +24,7 @@ def read_table(source: Source) -> Iterator[xr.Dataset]:
 
 def write_table(data: xr.Dataset, location: str) -> None:
     """Write CSV in SI units and GPS time, with every digit that the numbers hold."""
-    names = [name for name in (*VARIABLES, FLAG) if name in data]
+    names = [name for name in (*VARIABLES, *FLAGS) if name in data]
     if not names or "time" not in data.dims:
         raise InputError(
             f"{location}: only a time series can be a table.", "Write a .zarr, or a field as .gfc."
@@ -64,7 +64,7 @@ def _lines(data: xr.Dataset) -> Iterator[str]:
 
 
 def _titles(name: str) -> tuple[str, ...]:
-    return (FLAG,) if name == FLAG else VARIABLES[name].columns
+    return (name,) if name in FLAGS else VARIABLES[name].columns
 
 
 def _columns(part: xr.Dataset) -> Iterator[tuple[str, np.ndarray]]:
@@ -73,7 +73,7 @@ def _columns(part: xr.Dataset) -> Iterator[tuple[str, np.ndarray]]:
         titles = _titles(str(name))
         values = variable.values.reshape(-1, part.sizes["time"], len(titles))
         for index, title in enumerate(titles):
-            yield title, values[..., index].T.ravel().astype(int if name == FLAG else float)
+            yield title, values[..., index].T.ravel().astype(int if name in FLAGS else float)
 
 
 FORMAT = Format(

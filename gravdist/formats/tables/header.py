@@ -25,7 +25,9 @@ _SETTING = re.compile(
 )
 _NEAR_SETTING = re.compile(r"""[#%\s"]*(time\w*\s*=|[\w ]{0,20}(frame|units?|time ?zone)\s*[=:])""", re.I)
 _WITH_UNIT = re.compile(r"(.*?)[\s_,]*[\[(（［](.*)[\])）］]")
-_WITH_SUFFIX = re.compile(r"(.+?)[\s_/,]+([kdcmnu]?m(?:[_/]s\^?2?)?|[nu]T|m?E|(?:deg|rad)(?:[_/]s)?)", re.I)
+_WITH_SUFFIX = re.compile(
+    r"(.+?)[\s_/,]+([kdcmnu]?m(?:[_/]s\^?2?|\^?2)?|[nu]T|m?E|(?:deg|rad)(?:[_/]s)?)", re.I
+)
 _VALUE = re.compile(r"(?!1$|1/)[-+−.,]*\d")
 
 
@@ -37,6 +39,7 @@ class Columns:
     extra: Mapping[str, str]
     label: str  # the column of names
     needs_label: bool = False
+    aliases: Mapping[str, str] = field(default_factory=dict)  # other spellings, without underscores
 
     @cached_property
     def units(self) -> dict[str, str]:
@@ -61,7 +64,7 @@ class Columns:
 
     @cached_property
     def _by_letters(self) -> dict[str, str]:
-        return {name.replace("_", ""): name for name in (*self.units, self.label)}
+        return {name.replace("_", ""): name for name in (*self.units, self.label)} | dict(self.aliases)
 
     def _named(self, spelling: str) -> str:
         return self._by_letters.get(re.sub(r"[\s_-]+", "", spelling.lower()), "")

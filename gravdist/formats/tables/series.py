@@ -8,13 +8,23 @@ import xarray as xr
 from gravdist.formats.merging import merge, stack_satellites
 from gravdist.formats.tables.header import Columns, Header
 from gravdist.formats.tables.rows import Rows
-from gravdist.schema import KINDS, VARIABLES, kind_of, series
+from gravdist.schema import COMPONENTS, FLAGS, KINDS, VARIABLES, diagonal_covariance, kind_of, series
 
-FLAG, SATELLITE = "phase_break", "satellite"
+SATELLITE = "satellite"
 
+_SIGMAS = ("sigma_x", "sigma_y", "sigma_z")
+_ALIASES = {f"cov{name}": f"c{name}" for name in COMPONENTS} | {"maneuver": "manoeuvre"}
+_ALIASES |= {
+    spelling.format(axis): f"sigma_{axis}"
+    for axis in "xyz"
+    for spelling in ("s{}", "sig{}", "std{}", "{}sigma", "{}std")
+}
 _VARIABLE_OF = {column: name for name, variable in VARIABLES.items() for column in variable.columns}
 COLUMNS = Columns(
-    {column: VARIABLES[name].units for column, name in _VARIABLE_OF.items()}, {FLAG: "1"}, SATELLITE
+    {column: VARIABLES[name].units for column, name in _VARIABLE_OF.items()},
+    dict.fromkeys(FLAGS, "1") | dict.fromkeys(_SIGMAS, "m"),
+    SATELLITE,
+    aliases=_ALIASES,
 )
 
 
@@ -50,9 +60,13 @@ def _dataset(rows: Rows) -> xr.Dataset:
         for name, variable in VARIABLES.items()
         if numbers.keys() & set(variable.columns)
     }
+    if _SIGMAS[0] in numbers and "covariance" not in variables:
+        variables["covariance"] = diagonal_covariance(np.column_stack([numbers[name] for name in _SIGMAS]))
+    if any((numbers[name] < 0).any() for name in (*_SIGMAS, "cxx", "cyy", "czz") if name in numbers):
+        cause = "a variance or standard deviation of a position is negative."
+        raise header.source.error(cause, "Leave the cell empty where it is not known.")
+    variables |= {name: numbers[name] > 0 for name in FLAGS if name in numbers}
     data = series(rows.times, frame=None, satellites=None, **variables)
-    if FLAG in numbers:
-        data[FLAG] = ("time", numbers[FLAG] > 0)
     default = "LNOF" if kind_of(data) == "gradients" else "ITRS" if "position" in data else None
     stated = {"frame": header.settings.get("frame", default), SATELLITE: header.settings.get(SATELLITE)}
     data.encoding["source"] = header.source.name
@@ -61,12 +75,12 @@ def _dataset(rows: Rows) -> xr.Dataset:
 
 def _check_columns(header: Header) -> None:
     error, line = header.source.error, header.line
-    held = {_VARIABLE_OF[name] for name in header.numbers if name != FLAG}
-    for name in sorted(held):
-        columns = [column for column in VARIABLES[name].columns if column in header.numbers]
-        if name != "gradients" and (absent := sorted(set(VARIABLES[name].columns) - set(columns))):
-            remedy = f"Give all of {', '.join(VARIABLES[name].columns)}."
-            raise error(f"the column {absent[0]} is missing.", remedy, line)
+    groups = {name: variable.columns for name, variable in VARIABLES.items()} | {"sigmas": _SIGMAS}
+    held = {name: columns for name, columns in groups.items() if header.numbers.keys() & set(columns)}
+    for name, wanted in held.items():
+        columns = [column for column in wanted if column in header.numbers]
+        if name != "gradients" and (absent := sorted(set(wanted) - set(columns))):
+            raise error(f"the column {absent[0]} is missing.", f"Give all of {', '.join(wanted)}.", line)
         # Gradients differ much in size, and so may their units, if each names one.
         is_stated = name == "gradients" and header.factors.keys() >= set(columns)
         if len({header.factors.get(column, 1.0) for column in columns}) > 1 and not is_stated:
