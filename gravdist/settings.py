@@ -18,6 +18,10 @@ from pydantic import (
 from gravdist.errors import suggest
 
 BUNDLED_FIELDS = ("egm96", "normal")
+DEFAULT_START = datetime(2019, 9, 3)
+"""Of simulations and studies."""
+
+Vector = tuple[float, float, float]
 
 
 class Settings(BaseModel):

@@ -10,7 +10,7 @@ from pydantic.fields import FieldInfo
 from gravdist.jobs.attitude.simulation import SensorSimulationSettings
 from gravdist.jobs.orbit_fit.settings import OrbitFitConfig
 from gravdist.jobs.plan.job import STUDIES
-from gravdist.jobs.simulate.settings import SimulateConfig
+from gravdist.simulation.settings import SimulateConfig
 from gravdist.recovery.settings import RecoverConfig
 from gravdist.settings import Settings
 

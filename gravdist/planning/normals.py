@@ -23,7 +23,7 @@ from gravdist.estimation.weighting import WeightedArc, Weights
 from gravdist.harmonics import GravityField, Layout
 from gravdist.observations import Background, Observable
 from gravdist.observations.gradients import Gradients
-from gravdist.observations.instruments import ACCELEROMETER_NOISE, RANGE_NOISE
+from gravdist.observations.noise_spectra import ACCELEROMETER_NOISE, RANGE_NOISE
 from gravdist.observations.ranging import Ranging
 from gravdist.observations.series import Series, Span
 from gravdist.observations.short_arc import POSITION_CHANNELS

@@ -8,17 +8,9 @@ from bokeh.plotting import figure
 
 from gravdist.arrays import Array, Times
 from gravdist.earth.time import format_epoch
+from gravdist.simulation.overview import Overview
 from gravdist.report.page import Page
 from gravdist.report.plots import COLOURS, ground_tracks, lines, new_figure
-
-
-@dataclass
-class Digest:
-    """One result in brief: `facts` for the summary, thinned `curves` in m, and the first ITRS positions."""
-
-    facts: dict[str, Any]
-    curves: dict[str, tuple[Times, Array]] = field(default_factory=dict)
-    track: Array | None = None
 
 
 def simulation_lead(summary: Mapping[str, Any]) -> str:
@@ -28,27 +20,27 @@ def simulation_lead(summary: Mapping[str, Any]) -> str:
     return f"{count} satellite{'s' * (count != 1)} {span}{stopped}."
 
 
-def simulation_page(summary: Mapping[str, Any], digests: Mapping[str, Digest]) -> Page:
+def simulation_page(summary: Mapping[str, Any], overviews: Mapping[str, Overview]) -> Page:
     page = Page("Orbit simulation", simulation_lead(summary))
     page.warnings(
         [*(f"Satellite {name}: {cause}" for name, cause in summary["stopped"].items()), *summary["warnings"]]
     )
     rows = [
         (each.facts["file"], each.facts["epochs"], format_epoch(each.facts["end"]))
-        for each in digests.values()
+        for each in overviews.values()
     ]
     page.table(("result", "epochs", "last epoch"), rows)
     for quantity, title in (("height", "Height above the ellipsoid"), ("range", "Range")):
-        held = {name: each.curves[quantity] for name, each in digests.items() if quantity in each.curves}
+        held = {name: each.curves[quantity] for name, each in overviews.items() if quantity in each.curves}
         if held:
             page.heading(title)
             page.figure(
                 lines({name: (x, y / 1e3) for name, (x, y) in held.items()}, "GPS time", f"{quantity}, km")
             )
-    if tracks := {name: each.track for name, each in digests.items() if each.track is not None}:
+    if tracks := {name: each.track for name, each in overviews.items() if each.track is not None}:
         page.heading("Ground track")
         page.figure(ground_tracks(tracks), f"The first {max(map(len, tracks.values())):,} epochs.")
-        budgets = {name: digests[name].facts["force_rms"] for name in tracks}
+        budgets = {name: overviews[name].facts["force_rms"] for name in tracks}
         forces = list(dict.fromkeys(force for budget in budgets.values() for force in budget))
         forces.sort(key=lambda force: -max(budget.get(force, 0.0) for budget in budgets.values()))
         page.heading("Force budget")

@@ -6,8 +6,7 @@ from scipy.spatial.transform import Rotation
 import gravdist
 from gravdist.earth.quaternions import difference, from_matrix
 from gravdist.execution.cluster import Cluster
-from gravdist.jobs.simulate.job import simulate
-from gravdist.observations.gradiometer import Gradiometer, GradiometerSettings, angular_motion, reconstruct
+from gravdist.simulation.gradiometer import Gradiometer, GradiometerSettings, angular_motion, reconstruct
 from gravdist.schema import to_components, to_tensor
 from tests import missions
 from tests.goce import files
@@ -83,7 +82,7 @@ def test_recover_takes_the_files_that_simulate_writes_in_esas_layouts(tmp_path, 
         "satellites": [{"name": "goce", "altitude": 255e3, "inclination": 96.7}],
         "gradiometer": {"esa_files": True, "scale_sigma": 0, "misalignment_sigma": 0},
     }
-    simulate(mission, tmp_path, Cluster(client))
+    gravdist.simulate(mission, tmp_path, client)
     orbit = f"{tmp_path}/esa/*SST_PSO_2*"
     groups = [
         {"kind": "gradients", "files": f"{tmp_path}/esa/*EGG_NOM_2*", "orbit": orbit},

@@ -1,4 +1,5 @@
 import json
+import tempfile
 import tomllib
 from pathlib import Path
 
@@ -14,11 +15,10 @@ from gravdist.execution.cluster import Cluster
 from gravdist.formats import to_frame, write
 from gravdist.jobs.config import load_config
 from gravdist.jobs.init import template
-from gravdist.jobs.simulate import job as workflow
-from gravdist.jobs.simulate.flights import launch
-from gravdist.jobs.simulate.gradiometer import gradiometer_products
-from gravdist.jobs.simulate.settings import SimulateConfig
-from gravdist.observations.instruments import NoiseSource
+from gravdist.jobs.simulate.job import _launch as launch
+from gravdist.simulation import mission
+from gravdist.simulation.settings import SimulateConfig
+from gravdist.simulation.noise import NoiseSource
 from gravdist.schema import series
 
 LEADER = {"name": "a", "position": [6828136.3, 0.0, 0.0], "velocity": [0.0, 133.3, 7639.3]}
@@ -31,11 +31,10 @@ PAIR = {
 
 @pytest.fixture
 def run(client, tmp_path, monkeypatch):
-    monkeypatch.setattr(workflow, "_PIECE_EPOCHS", 540)
+    monkeypatch.setattr(mission, "_INTERVAL_EPOCHS", 540)
 
     def simulate(**changes):
-        with Cluster(client) as cluster:
-            return workflow.simulate(PAIR | changes, tmp_path, cluster)
+        return gravdist.simulate(PAIR | changes, tmp_path, client).summary
 
     return simulate
 
@@ -57,7 +56,7 @@ def test_a_pair(run, tmp_path):
 
 def test_resuming_extending_and_changing(run, tmp_path):
     def stamps():
-        return {path: path.stat().st_mtime_ns for path in (tmp_path / "work").rglob("complete.json")}
+        return {path: path.stat().st_mtime_ns for path in (tmp_path / "work/flights").rglob("complete.json")}
 
     def orbit():
         return gravdist.read(tmp_path / "a.zarr")["position"].values
@@ -96,9 +95,8 @@ def test_no_space_weather_keeps_what_was_computed(run, tmp_path):
 def test_start_from_an_orbit_file(tmp_path, suffix, allowed):
     start, (flight, _) = launch(load_config(SimulateConfig, PAIR))
     times = start + np.arange(-95, 100, 10).astype("timedelta64[s]")
-    position, velocity = propagate(flight.motion((start, start)), start, *flight.state, times).states(times)
     file = tmp_path / f"a.{suffix}"
-    write(to_frame(series(times, frame="GCRS", position=position, velocity=velocity), "ITRS"), file)
+    write(to_frame(gravdist.propagate(*flight.state, times, epoch=start, **PAIR["forces"]), "ITRS"), file)
     config = PAIR | {"satellites": [{"name": "a", "orbit": file}]}
     assert np.abs(launch(load_config(SimulateConfig, config))[1][0].state - flight.state).max() < allowed
     with pytest.raises(InputError, match="no state at or closely around"):
@@ -140,7 +138,7 @@ def test_bad_instruments(changes, message):
 
 def test_workers_that_cannot_see_the_output_are_refused(client):
     with pytest.raises(InputError, match="cannot see"):
-        workflow.simulate(PAIR, "memory://only-here", Cluster(client))
+        gravdist.simulate(PAIR, "memory://only-here", client)
 
 
 def test_orbit_errors_keep_their_size_under_a_long_correlation():
@@ -152,13 +150,9 @@ def test_orbit_errors_keep_their_size_under_a_long_correlation():
 
 
 def gradiometer_on(satellite, start):
-    changes = {"run": {"start": start, "step": 10}, "satellites": [satellite], "gradiometer": {"sway": 0}}
-    config = load_config(SimulateConfig, PAIR | changes)
-    start, (flight,) = launch(config)
-    times, motion = start + np.arange(0, 3000, 10).astype("timedelta64[s]"), flight.motion((start, start))
-    return gradiometer_products(config)[0].sample(
-        times, [propagate(motion, start, *flight.state, times)], [motion]
-    )
+    run = {"start": start, "step": 10, "days": 2990 / 86_400}
+    changes = {"run": run, "satellites": [satellite], "gradiometer": {"sway": 0}}
+    return gravdist.simulate(PAIR | changes, workers=0).datasets["gradiometer"]
 
 
 def test_gradiometer_noise_is_white_when_the_run_starts_half_a_step_off_the_clock():
@@ -177,3 +171,51 @@ def test_a_gradiometer_needs_an_inclined_orbit():
 def test_template_is_valid():
     _, (a, b) = launch(load_config(SimulateConfig, tomllib.loads(template("simulate"))))
     assert norm(a.state[0] - b.state[0]) == pytest.approx(220e3)
+
+
+def test_without_a_folder_the_datasets_are_in_memory_and_nothing_is_left(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    monkeypatch.chdir(tmp_path)
+    config = PAIR | {"run": PAIR["run"] | {"days": 0.01}, "instruments": {}}
+    datasets = gravdist.simulate(config, workers=0, quiet=True).datasets
+    assert not list(tmp_path.iterdir()) and not capsys.readouterr().out
+    on_board = [f"{name}{part}" for name in "ab" for part in ("", ".gps", ".accelerometer", ".attitude")]
+    assert set(datasets) == {*on_board, "ranging-a-b", "ranging-a-b.measured"}
+    errors = datasets["a.gps"]["position"] - gravdist.to_frame(datasets["a"], "ITRS")["position"]
+    assert errors.std() == pytest.approx(0.02, rel=0.2)
+
+
+def test_warnings_of_earlier_intervals_are_repeated_on_resume(tmp_path):
+    for days in (0.001, 0.001, 0.01, 0.01):
+        config = PAIR | {"run": PAIR["run"] | {"days": days}, "satellites": [LEADER], "gradiometer": {}}
+        with pytest.warns(gravdist.GravdistWarning, match="9 epochs .* too few"):
+            assert len(gravdist.simulate(config, tmp_path, workers=0).summary["warnings"]) == 1
+
+
+def test_propagate_follows_keplers_circle_both_ways_and_in_either_frame():
+    radius, start = 7e6, np.datetime64("2019-09-03")
+    rate, seconds = np.sqrt(3.986004415e14 / radius**3), np.arange(-600, 601, 60)
+    times, forces = start + seconds.astype("timedelta64[s]"), {"max_degree": 0, "enabled": []}
+    orbit = gravdist.propagate([radius, 0, 0], [0, 0, radius * rate], times, epoch=start, **forces)
+    circle = radius * np.column_stack([np.cos(rate * seconds), 0 * seconds, np.sin(rate * seconds)])
+    assert np.abs(orbit["position"] - circle).max() < 1e-5
+    fixed = gravdist.to_frame(orbit, "ITRS")
+    again = gravdist.propagate(fixed.position[0], fixed.velocity[0], fixed.time, frame="ITRS", **forces)
+    assert again.frame == "ITRS" and np.abs(again["position"] - fixed["position"]).max() < 1e-5
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"times": [0, 60]}, "no series of dates"),
+        ({"times": ["2019-09-04", "2019-09-03"]}, "out of order"),
+        ({"epoch": "noon"}, "`epoch`"),
+        ({"position": [7e6, 0]}, "position"),
+        ({"max_degre": 2}, "Did you mean 'max_degree'"),
+        ({"velocity": [0, 0, 10], "max_degree": 0, "enabled": []}, "re-enters"),
+    ],
+)
+def test_propagate_refuses_bad_input(changes, message):
+    good = {"position": [7e6, 0, 0], "velocity": [0, 0, 7500], "times": ["2019-09-03", "2019-09-03T01"]}
+    with pytest.raises(InputError, match=message):
+        gravdist.propagate(**good | changes)

@@ -6,7 +6,8 @@ import gravdist
 from gravdist.estimation.arcs import adjoint
 from gravdist.harmonics import Layout, NodePartials
 from gravdist.observations import Background
-from gravdist.observations.instruments import RANGE_NOISE, NoiseSource
+from gravdist.observations.noise_spectra import RANGE_NOISE
+from gravdist.simulation.noise import NoiseSource
 from gravdist.observations.pointwise import pointwise_design
 from gravdist.observations.series import Series, cut_arcs
 from tests import missions

@@ -9,7 +9,7 @@ from gravdist.earth.epochs import Epochs
 from gravdist.earth.frames import orbital_rotation
 from gravdist.earth.quaternions import from_matrix
 from gravdist.estimation.blocks import OrderBlocks
-from gravdist.observations.instruments import NoiseSource
+from gravdist.simulation.noise import NoiseSource
 from gravdist.planning import accuracy
 from gravdist.planning.normals import STEP, daily_normals, noise_density
 from gravdist.planning.orbit import RADIUS

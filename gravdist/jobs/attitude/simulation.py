@@ -17,7 +17,7 @@ from gravdist.formats import write
 from gravdist.jobs.attitude.inputs import Inputs
 from gravdist.jobs.config import ConfigSource, load_config
 from gravdist.jobs.outputs import open_output
-from gravdist.jobs.simulate.flights import DEFAULT_START
+from gravdist.settings import DEFAULT_START
 from gravdist.report.attitude import simulation_page
 from gravdist.schema import series
 from gravdist.settings import Epoch, Files, Settings

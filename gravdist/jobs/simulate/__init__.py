@@ -1,1 +1,5 @@
 """`gravdist simulate`."""
+
+from gravdist.jobs.simulate.job import Simulation, simulate
+
+__all__ = ["Simulation", "simulate"]

@@ -1,169 +1,104 @@
-"""Simulate orbits. The run goes piece by piece: first every satellite flies, then every product grows."""
+"""Simulate the orbits of a mission and the data of its instruments."""
 
-from collections.abc import Iterator
-from contextlib import suppress
+from collections.abc import Mapping
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
-from gravdist.arrays import Times
-from gravdist.dynamics.assembly import Span
-from gravdist.earth.time import DAY, add_seconds
+from gravdist import store
 from gravdist.errors import InputError
-from gravdist.execution.cluster import Cluster
-from gravdist.formats import write_zarr
-from gravdist.formats.stores import is_store, open_store
-from gravdist.jobs.config import ConfigSource, load_config
-from gravdist.jobs.outputs import Output, open_output
-from gravdist.jobs.simulate.digest import digest
-from gravdist.jobs.simulate.esa_files import write_esa_files
-from gravdist.jobs.simulate.flights import Flight, Leg, fly, launch
-from gravdist.jobs.simulate.gradiometer import gradiometer_products
-from gravdist.jobs.simulate.instruments import instrument_products
-from gravdist.jobs.simulate.products import Product, products
-from gravdist.jobs.simulate.settings import Run, SimulateConfig
-from gravdist.messages import progress
+from gravdist.formats.goce.writing import write_orbits, write_product
+from gravdist.formats.stores import open_store
+from gravdist.jobs.config import ConfigSource
+from gravdist.jobs.frame import Job, Out, Result, open_job
+from gravdist.jobs.orbit_files import read_gcrs_orbit
+from gravdist.jobs.simulate.filling import fill_stores
+from gravdist.jobs.stores import stored_datasets
 from gravdist.report.simulation import simulation_page
-from gravdist.store import children, fingerprint, remove
-
-_PIECE_EPOCHS, _PIECE_DAYS = 17_280, 30  # at most
-_KEY = "simulation"  # the attribute that ties a store to the settings that made it
-
-
-@dataclass(frozen=True)
-class _Piece:
-    """The epochs `first` to `stop` of a run, with the span from the last epoch of the piece before."""
-
-    start: np.datetime64
-    step: np.timedelta64
-    first: int
-    stop: int
-
-    @property
-    def times(self) -> Times:
-        return self.start + self.step * np.arange(self.first, self.stop)
-
-    @property
-    def span(self) -> Span:
-        return self.start + self.step * max(self.first - 1, 0), self.start + self.step * (self.stop - 1)
+from gravdist.simulation import mission
+from gravdist.simulation.flights import Flight
+from gravdist.simulation.gradiometry import GradiometerSection, science_orbits
+from gravdist.simulation.overview import Overview, overview
+from gravdist.simulation.settings import GRADIOMETER, SimulateConfig
 
 
-@dataclass
-class _Store:
-    product: Product
-    location: str
-    key: str
-    filled_to: np.datetime64 | None
+@dataclass(frozen=True, repr=False)
+class Simulation(Result):
+    """The true orbits and ranges of a mission, and what its instruments measure."""
+
+    datasets: Mapping[str, xr.Dataset]
+    """By the names of their stores without ".zarr": "a", "a.gps", "ranging-a-b.measured", "gradiometer"."""
 
 
-def simulate(config: ConfigSource, out: str | Path, cluster: Cluster) -> dict[str, Any]:
-    """Write NAME.zarr for each satellite and pair, and give the summary.
+def simulate(
+    config: ConfigSource,
+    out: Out = None,
+    client: Any = None,
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    quiet: bool = False,
+) -> Simulation:
+    """Simulate the satellites and instruments of a TOML file or a dict, whose angles are in degrees.
 
+    True orbits are in the GCRS, measured ones in the ITRS, and all Datasets in SI units and GPS time.
     If a satellite cannot fly to the end, the rest is finished and written before the error is raised.
     """
-    settings = load_config(SimulateConfig, config)
-    with open_output(out) as output:
-        cluster.check_access(output.work)
-        start, flights = cluster.run(launch, settings)
-        pieces = list(_pieces(start, settings.run))
-        stores = [
-            _open(product, flights, pieces[-1], output)
-            for product in (
-                *products(settings),
-                *instrument_products(settings),
-                *gradiometer_products(settings),
-            )
-        ]
-        remove(output.path("summary.json"))
-        stops = _run(flights, pieces, stores, output, cluster)
-        write_esa_files(settings, output, cluster)
-        filled = [store for store in stores if store.filled_to is not None]
-        digests = dict(cluster.each(digest, [store.location for store in filled], description=None))
-        named = {store.product.name: digests[index] for index, store in enumerate(filled)}
+    with open_job(out, client, workers, scheduler, quiet) as job:
+        settings = job.config(SimulateConfig, config)
+        products, gradiometer = mission.products(settings), settings.gradiometer
+        has_esa_files = gradiometer is not None and gradiometer.esa_files
+        job.claim(*(f"{product.name}.zarr" for product in products), *["esa"] * has_esa_files)
+        start, flights = job.executor.run(_launch, settings)
+        intervals = list(mission.intervals(start, settings.run))
+        store.remove(job.path("summary.json"))
+        filled, stops = fill_stores(job, products, flights, intervals)
+        if gradiometer and has_esa_files and GRADIOMETER in filled and job.is_kept:
+            _write_esa_files(job, filled[flights[0].name], gradiometer, settings.run.step)
+        found = job.executor.map(_overview, list(filled.values()), description=None)
+        overviews = dict(zip(filled, found, strict=True))
         summary = {
             "start": start,
-            "end": pieces[-1].span[1],
-            "results": {name: each.facts for name, each in named.items()},
+            "end": intervals[-1].span[1],
+            "results": {name: each.facts for name, each in overviews.items()},
             "stopped": {name: stop.cause for name, stop in stops.items()},
-            "warnings": cluster.warnings,
             "settings": settings.model_dump(mode="json"),
         }
-        output.finish(summary, simulation_page(summary, named))
-    if stops:
-        causes = "\n".join(f"Satellite {name}: {stop.cause}" for name, stop in stops.items())
-        remedies = " ".join(dict.fromkeys(stop.remedy for stop in stops.values()))
-        raise InputError(causes, f"{remedies}\nWhat was computed until then is kept in {out}.")
-    return summary
+        summary = job.finish(summary, lambda complete: simulation_page(complete, overviews))
+        if not stops:
+            return Simulation(job.out, summary, stored_datasets(job, filled))
+    causes = "\n".join(f"Satellite {name}: {stop.cause}" for name, stop in stops.items())
+    remedies = " ".join(dict.fromkeys(stop.remedy for stop in stops.values()))
+    kept = "is lost: give `out` to keep it" if out is None else f"is kept in {out}"
+    raise InputError(causes, f"{remedies}\nWhat was computed until then {kept}.")
 
 
-def _pieces(start: np.datetime64, run: Run) -> Iterator[_Piece]:
-    step = np.timedelta64(round(run.step * 1e9), "ns")
-    steps = int((add_seconds(start, run.days * 86_400) - start) // step)
-    if steps < 1:
-        raise InputError(f"The run is shorter than its step of {run.step:g} s.", "Raise days, or lower step.")
-    size = min(_PIECE_EPOCHS, int(_PIECE_DAYS * DAY // step))
-    for before in range(0, steps, size):
-        yield _Piece(start, step, before + (before > 0), min(before + size, steps) + 1)
+def _launch(settings: SimulateConfig) -> tuple[np.datetime64, list[Flight]]:
+    orbits = {each.name: read_gcrs_orbit(each.orbit) for each in settings.satellites if each.orbit}
+    return mission.launch(settings, orbits)
 
 
-def _open(product: Product, flights: list[Flight], last: _Piece, output: Output) -> _Store:
-    """Take up a store where it ends, if it is whole and of this very run."""
-    keys = [flight.key for flight in flights if flight.name in product.satellites]
-    store = _Store(product, output.path(f"{product.name}.zarr"), fingerprint(product, keys, last.step), None)
-    if is_store(store.location):
-        with suppress(InputError):
-            data = open_store(store.location)
-            if data.attrs.get(_KEY) == store.key and data["time"].values[-1] <= last.span[1]:
-                store.filled_to = data["time"].values[-1]
-        if store.filled_to is None:
-            remove(store.location)
-    return store
+def _overview(location: str) -> Overview:
+    return overview(open_store(location), location.rpartition("/")[2])
 
 
-def _run(
-    flights: list[Flight], pieces: list[_Piece], stores: list[_Store], output: Output, cluster: Cluster
-) -> dict[str, InputError]:
-    """Gives the reason for each satellite that stopped early."""
-    stops: dict[str, InputError] = {}
-    used, work = set(), f"{output.work}/flights"
-    with progress("Simulating", len(pieces)) as advance:
-        for piece in pieces:
-            flown = dict(cluster.each(fly, flights, piece.span, work, description=None))
-            legs = {leg.flight.name: leg for _, leg in sorted(flown.items())}
-            stops |= {name: leg.stop for name, leg in legs.items() if leg.stop}
-            used |= {leg.location for leg in legs.values()}
-            _extend_all(stores, piece, {name: leg for name, leg in legs.items() if leg.location}, cluster)
-            if not (flights := [leg.flight for leg in legs.values() if not leg.stop]):
-                break
-            advance()
-    for location in {f"{work}/{name}" for name in children(work)} - used:
-        remove(location)
-    return stops
+def _write_esa_files(job: Job, orbit: str, settings: GradiometerSection, step: float) -> None:
+    folder, gradients = job.path("esa"), job.path(f"{GRADIOMETER}.zarr")
+    for name in store.children(folder):
+        if name.startswith("GO_SIMU_"):  # of an earlier run, which may have been longer
+            store.remove(f"{folder}/{name}")
+    days, counts = np.unique(open_store(gradients)["time"].values.astype("datetime64[D]"), return_counts=True)
+    dates, shared = [str(day) for day in days[counts > 1]], (folder, gradients, orbit, settings, step)
+    job.executor.map(_write_esa_day, dates, *shared, description="Writing ESA's layouts")
 
 
-def _extend_all(stores: list[_Store], piece: _Piece, legs: dict[str, Leg], cluster: Cluster) -> None:
-    due = [
-        (store, [legs[name] for name in store.product.satellites])
-        for store in stores
-        if set(store.product.satellites) <= set(legs)
-        and (store.filled_to is None or store.filled_to < piece.span[1])
-    ]
-    for index, filled_to in cluster.each(_extend, due, piece, description=None):
-        due[index][0].filled_to = filled_to
-
-
-def _extend(job: tuple[_Store, list[Leg]], piece: _Piece) -> np.datetime64 | None:
-    """A task: add what the store lacks of `piece`. Gives its new last epoch."""
-    store, legs = job
-    trajectories, times = [leg.trajectory() for leg in legs], piece.times
-    end = min(trajectory.end for trajectory in trajectories)
-    # Where a flight stopped, a table may end, and with it the forces.
-    times = times[times < end] if end < times[-1] else times
-    times = times if store.filled_to is None else times[times > store.filled_to]
-    if not len(times):
-        return store.filled_to
-    data = store.product.sample(times, trajectories, [leg.flight.motion(leg.span) for leg in legs])
-    write_zarr(data.assign_attrs({_KEY: store.key}), store.location, append=store.filled_to is not None)
-    return times[-1]
+def _write_esa_day(
+    date: str, folder: str, gradients: str, orbit: str, settings: GradiometerSection, step: float
+) -> None:
+    ending = f"{date.replace('-', '')}.EEF.gz"
+    measured = open_store(gradients)[["gradients", "quaternion"]].sel(time=date).load()
+    write_product(measured, f"{folder}/GO_SIMU_EGG_NOM_2_{ending}")
+    orbits = science_orbits(open_store(orbit).sel(time=date), settings, step)
+    write_orbits(f"{folder}/GO_SIMU_SST_PSO_2_{ending}", orbits)

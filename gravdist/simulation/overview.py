@@ -1,23 +1,32 @@
-"""Condense a simulated store for the summary and the report, in memory that does not grow with it."""
+"""Condense a simulated series for the summary and the report, in memory that does not grow with it."""
 
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from gravdist.formats.stores import CHUNK_EPOCHS, open_store
-from gravdist.report.simulation import Digest
+from gravdist.arrays import Array, Times
 
 _BINS = 1500
 _TRACK_EPOCHS = 17_281
 
 
-def digest(location: str) -> Digest:
-    """A task. Stores of instruments give only their extent."""
-    data = open_store(location)
+@dataclass
+class Overview:
+    """One result in brief: `facts` for the summary, thinned `curves` in m, and the first ITRS positions."""
+
+    facts: dict[str, Any]
+    curves: dict[str, tuple[Times, Array]] = field(default_factory=dict)
+    track: Array | None = None
+
+
+def overview(data: xr.Dataset, file: str) -> Overview:
+    """Of a series that need not be loaded. Those of instruments give only their extent."""
     times = data["time"].values
-    facts: dict[str, Any] = {"file": location.rpartition("/")[2], "epochs": len(times), "end": times[-1]}
-    result = Digest(facts)
+    facts: dict[str, Any] = {"file": file, "epochs": len(times), "end": times[-1]}
+    result = Overview(facts)
     for name in sorted({"height", "range"} & set(data)):
         result.curves[name] = _extremes(data[name])
         facts[name] = {"min": np.nanmin(result.curves[name][1]), "max": np.nanmax(result.curves[name][1])}
@@ -31,7 +40,7 @@ def digest(location: str) -> Digest:
     return result
 
 
-def _extremes(values: xr.DataArray) -> tuple[np.ndarray, np.ndarray]:
+def _extremes(values: xr.DataArray) -> tuple[Times, Array]:
     """The epochs and values of the lowest and the highest sample in each of `_BINS` stretches."""
     size = -(-len(values) // _BINS)
     batch, places, kept = size * max(1, CHUNK_EPOCHS // size), [], []

@@ -1,4 +1,4 @@
-"""A gradiometer of six accelerometers: what they measure on a turning satellite, and the way back.
+"""A gradiometer of six accelerometers: what they measure on a rotating satellite, and its processing.
 
 Accelerometer i at x_i measures S_i D_i [−(V − Ω² − Ω̇) x_i + d] + b_i + noise, where Ω is the cross-product
 matrix of the angular rate. They lie at +x, +y, +z, −x, −y and −z, in that order.
@@ -17,11 +17,11 @@ from gravdist.interpolation import integrate, interpolate
 from gravdist.settings import Settings
 
 _ARMS = np.vstack([np.eye(3), -np.eye(3)])
-_IS_WEAK = np.eye(3, dtype=bool)[[1, 2, 1, 1, 2, 1]]  # one axis of each, such that only xy and yz suffer
+_IS_WEAK = np.eye(3, dtype=bool)[[1, 2, 1, 1, 2, 1]]  # one axis of each, such that only xy and yz degrade
 _NOISE_MEMORY = 5000.0  # s: the noise stops rising at periods beyond 2π times this
 _BLOCK = 4096  # samples drawn from one seed
 _POINTS = 8
-_KNOT_SECONDS = (200.0, 1500.0, 200.0)  # by axis: slower turns come from the star tracker
+_KNOT_SECONDS = (200.0, 1500.0, 200.0)  # by axis: slower rotations come from the star tracker
 _SPLINE_DEGREE = 5
 
 
@@ -33,7 +33,7 @@ class GradiometerSettings(Settings):
     noise: NonNegativeFloat = 3.5e-12
     """Of a sensitive axis, in m/s²/√Hz. The default gives gradients 10 mE/√Hz."""
     weak_noise: NonNegativeFloat = 1e-9
-    """Of each accelerometer's less sensitive axis, which spoils xy and yz."""
+    """Of each accelerometer's less sensitive axis, which degrades xy and yz."""
     corner: NonNegativeFloat = 5e-3
     """The noise rises as 1/f below this frequency in Hz."""
     scale_sigma: NonNegativeFloat = 1e-5
@@ -65,11 +65,11 @@ class Gradiometer:
         """(N, 6, 3) in m/s², from the GRF tensor (N, 3, 3), and Ω, Ω̇ and the common acceleration (N, 3)."""
         settings, random = self.settings, np.random.default_rng([self.settings.seed, 0])
         scale, tilt, bias = random.standard_normal((3, 6, 3))
-        turned = quaternions.to_matrix(quaternions.from_rotation_vector(settings.misalignment_sigma * tilt))
+        misaligned = quaternions.to_matrix(quaternions.from_rotation_vector(settings.misalignment_sigma * tilt))
         places = settings.baseline / 2 * _ARMS + settings.offset
         field = _cross(rate) @ _cross(rate) + _cross(change) - tensor
-        felt = rotate(turned, places @ field.swapaxes(1, 2) + drag[:, None])
-        return (1 + settings.scale_sigma * scale) * felt + settings.bias_sigma * bias + self._noise(numbers)
+        sensed = rotate(misaligned, places @ field.swapaxes(1, 2) + drag[:, None])
+        return (1 + settings.scale_sigma * scale) * sensed + settings.bias_sigma * bias + self._noise(numbers)
 
     def star_tracker(self, numbers: Indices, attitude: Array) -> Array:
         """The quaternions (N, 4) with their noise."""
@@ -104,14 +104,14 @@ def reconstruct(seconds: Array, accelerations: Array, stars: Array, baseline: fl
     """The GRF tensor (N, 3, 3) and the attitude (N, 4), from accelerations (N, 6, 3) and a star tracker.
 
     The antisymmetric part of the differences is Ω̇. Its double integral is good over short times and the star
-    tracker over long ones, so a spline through their difference mends the one and smooths the other.
+    tracker over long ones, so a spline through their difference corrects the first and smooths the second.
     """
     field = (accelerations[:, :3] - accelerations[:, 3:]).swapaxes(1, 2) / baseline
     change = (field - field.swapaxes(1, 2))[:, [2, 0, 1], [1, 2, 0]] / 2
     rate = integrate(seconds, change, _POINTS)
     steps = quaternions.difference(stars[:-1], stars[1:])
-    turns = np.cumsum(steps - np.cross(steps, np.gradient(steps, axis=0)) / 12, axis=0)  # less their coning
-    misfit = np.vstack([np.zeros(3), turns]) - integrate(seconds, rate, _POINTS)
+    angles = np.cumsum(steps - np.cross(steps, np.gradient(steps, axis=0)) / 12, axis=0)  # less their coning
+    misfit = np.vstack([np.zeros(3), angles]) - integrate(seconds, rate, _POINTS)
     for axis, spacing in enumerate(_KNOT_SECONDS):
         inner = min(int(np.ptp(seconds) / spacing), len(seconds) // 8)
         knots = np.linspace(seconds[0], seconds[-1], 2 + inner)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
+from pydantic import NonNegativeFloat
 
 from gravdist.arrays import Array, Times, rotate, rotate_tensor
 from gravdist.dynamics import Motion, Trajectory
@@ -13,31 +14,44 @@ from gravdist.earth.epochs import Epochs
 from gravdist.earth.frames import orbital_rotation
 from gravdist.earth.time import format_epoch, seconds_since
 from gravdist.errors import InputError
-from gravdist.jobs.simulate.products import Product
-from gravdist.jobs.simulate.settings import GRADIOMETER, GradiometerSection, SimulateConfig
+from gravdist.simulation.products import Product
 from gravdist.messages import warn
-from gravdist.observations.gradiometer import Gradiometer, angular_motion, reconstruct
-from gravdist.observations.instruments import CLOCK_ZERO, sample_numbers
+from gravdist.simulation.gradiometer import Gradiometer, GradiometerSettings, angular_motion, reconstruct
+from gravdist.simulation.noise import CLOCK_ZERO, sample_numbers
 from gravdist.observations.tensors import tidal_tensor
+from gravdist.simulation.flights import Leg
 from gravdist.schema import series, to_components
 
 _FEWEST_EPOCHS = 16
 _JITTER_BAND, _JITTER_TERMS = (5e-4, 1e-2), 12  # Hz
 _DRAG_HARMONICS = np.arange(1, 5)
+_ORBIT_STEP = 10.0  # s, as in ESA's reduced-dynamic orbit
 _LEAST_TILT = np.radians(1.0)  # below it the node, and so the argument of latitude, can jump
+
+
+class GradiometerSection(GradiometerSettings):
+    """A gradiometer on the first satellite, which flies with x along the track and z up. The run's step must
+    be 0.1 to 30 s."""
+
+    sway: NonNegativeFloat = 2.0
+    """Yaw once a revolution, in degrees. Roll and pitch sway a quarter as far."""
+    jitter: NonNegativeFloat = 0.01
+    """RMS of faster rotations about each axis, from 0.5 to 10 mHz, in degrees."""
+    esa_files: bool = False
+    """Also write each day as EGG_NOM_2 and SST_PSO_2 in the folder esa."""
+    orbit_sigma: NonNegativeFloat = 0.02
+    """White noise of the kinematic orbit in those files, in m for each axis."""
 
 
 @dataclass(frozen=True)
 class Gradiometry(Product):
-    """The tensor and attitude of the reverse path, with the raw readings and the truth beside them."""
+    """The tensor and attitude as reconstructed, with the raw readings and the truth beside them."""
 
     settings: GradiometerSection
     step: float
 
-    def sample(
-        self, times: Times, trajectories: Sequence[Trajectory], motions: Sequence[Motion]
-    ) -> xr.Dataset:
-        (position, velocity), motion = trajectories[0].states(times), motions[0]
+    def sample(self, times: Times, legs: Sequence[Leg]) -> xr.Dataset:
+        (position, velocity), motion = legs[0].trajectory.states(times), legs[0].motion
         earth, seconds = Epochs(times).rotation, seconds_since(times, times[0])
         fixed, track = rotate(earth, position), orbital_rotation(position, velocity)
         if np.abs(track[:, 1, 2]).max() > np.cos(_LEAST_TILT):
@@ -58,10 +72,7 @@ class Gradiometry(Product):
         )
         stars = instrument.star_tracker(numbers, attitude)
         if len(times) < _FEWEST_EPOCHS:
-            message = (
-                f"The {len(times)} epochs from {format_epoch(times[0])} on are too few to give gradients."
-            )
-            warn(message)
+            warn(f"The {len(times)} epochs from {format_epoch(times[0])} on are too few to give gradients.")
             measured, smoothed = tensor * np.nan, stars
         else:
             measured, smoothed = reconstruct(seconds, readings, stars, self.settings.baseline)
@@ -91,18 +102,22 @@ class Gradiometry(Product):
         return np.radians(self.settings.jitter) * np.sqrt(2) * waves.real / np.linalg.norm(sizes)
 
     def _drag(self, latitude: Array) -> Array:
-        turns = np.exp(
+        phases = np.exp(
             2j * np.pi * np.random.default_rng([self.settings.seed, 4]).random((len(_DRAG_HARMONICS), 3))
         )
         return (
             self.settings.drag
-            * (np.exp(1j * np.outer(latitude, _DRAG_HARMONICS)) / _DRAG_HARMONICS @ turns).real
+            * (np.exp(1j * np.outer(latitude, _DRAG_HARMONICS)) / _DRAG_HARMONICS @ phases).real
         )
 
 
-def gradiometer_products(config: SimulateConfig) -> list[Product]:
-    if config.gradiometer is None:
-        return []
-    # What only ESA's files depend on must not make a resumed run compute the gradients again.
-    settings = config.gradiometer.model_copy(update={"esa_files": False, "orbit_sigma": 0.0})
-    return [Gradiometry(GRADIOMETER, (config.satellites[0].name,), settings, config.run.step)]
+def science_orbits(flown: xr.Dataset, settings: GradiometerSection, step: float) -> dict[str, xr.Dataset]:
+    """The kinematic and reduced-dynamic orbits of an SST_PSO_2 product, from a day of the true orbit."""
+    times, position = flown["time"].values, flown["position_itrs"].values
+    date = int(format_epoch(times[0])[:10].replace("-", ""))
+    noise = np.random.default_rng([settings.seed, 5, date]).standard_normal(position.shape)
+    dynamic = series(times, frame="ITRS", position=position, velocity=flown["velocity_itrs"].values)
+    return {
+        "SST_PKI_2": series(times, frame="ITRS", position=position + settings.orbit_sigma * noise),
+        "SST_PRD_2": dynamic.isel(time=slice(None, None, max(1, round(_ORBIT_STEP / step)))),
+    }

@@ -1,4 +1,4 @@
-"""The time series that a simulation writes. An instrument is one more `Product`, listed in `products`."""
+"""The time series that a simulation writes. An instrument is one more `Product`, listed by the config."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -11,8 +11,8 @@ from gravdist.arrays import Times, norm
 from gravdist.dynamics import Motion, Trajectory
 from gravdist.earth.epochs import Epochs
 from gravdist.earth.frames import geodetic
-from gravdist.jobs.simulate.settings import SimulateConfig, ranging_name
 from gravdist.observations.line_of_sight import range_kinematics
+from gravdist.simulation.flights import Leg
 from gravdist.schema import series
 
 
@@ -24,19 +24,15 @@ class Product(ABC):
     satellites: tuple[str, ...]
 
     @abstractmethod
-    def sample(
-        self, times: Times, trajectories: Sequence[Trajectory], motions: Sequence[Motion]
-    ) -> xr.Dataset:
+    def sample(self, times: Times, legs: Sequence[Leg]) -> xr.Dataset:
         """The series at some of the run's epochs, which come in order, about a day at a time."""
 
 
-class Orbit(Product):
+class TrueOrbit(Product):
     """GCRS and ITRS states, geodetic coordinates, and the size of each force."""
 
-    def sample(
-        self, times: Times, trajectories: Sequence[Trajectory], motions: Sequence[Motion]
-    ) -> xr.Dataset:
-        epochs, (position, velocity), motion = Epochs(times), trajectories[0].states(times), motions[0]
+    def sample(self, times: Times, legs: Sequence[Leg]) -> xr.Dataset:
+        epochs, (position, velocity), motion = Epochs(times), legs[0].trajectory.states(times), legs[0].motion
         fixed, fixed_velocity = epochs.to_itrs(position, velocity)
         latitude, longitude, height = geodetic(fixed)
         sizes = {"central": norm(motion.gravity.central(position))}
@@ -55,17 +51,10 @@ class Orbit(Product):
         )
 
 
-class Ranging(Product):
+class TrueRanging(Product):
     """The geometric range between two satellites at one instant, with its rate and acceleration."""
 
-    def sample(
-        self, times: Times, trajectories: Sequence[Trajectory], motions: Sequence[Motion]
-    ) -> xr.Dataset:
-        first, second = (np.array(trajectory.kinematics(times)) for trajectory in trajectories)
+    def sample(self, times: Times, legs: Sequence[Leg]) -> xr.Dataset:
+        first, second = (np.array(leg.trajectory.kinematics(times)) for leg in legs)
         distance, rate, acceleration = range_kinematics(*(second - first))
         return series(times, range=distance, range_rate=rate, range_acceleration=acceleration)
-
-
-def products(config: SimulateConfig) -> list[Product]:
-    orbits = [Orbit(satellite.name, (satellite.name,)) for satellite in config.satellites]
-    return [*orbits, *(Ranging(ranging_name(pair), pair) for pair in config.pairs)]

@@ -1,0 +1,1 @@
+"""Simulated missions: true orbits, and what their instruments measure."""

@@ -1,0 +1,84 @@
+"""The flight of a satellite, propagated one span at a time."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import xarray as xr
+
+from gravdist import store
+from gravdist.arrays import Array, norm
+from gravdist.dynamics import (
+    Elements,
+    IntegratorSettings,
+    Motion,
+    OrbitForceSettings,
+    PropagationStoppedError,
+    Spacecraft,
+    Trajectory,
+    propagate,
+)
+from gravdist.dynamics.assembly import Span, build_motion, force_inputs, gravity_model
+from gravdist.dynamics.forces.empirical import Empirical
+from gravdist.dynamics.formation import trailing_state
+from gravdist.dynamics.propagation import check_start
+from gravdist.earth.epochs import Epochs
+from gravdist.earth.time import as_epoch, as_times, format_epoch, seconds_since
+from gravdist.errors import InputError
+from gravdist.harmonics import GravityField
+from gravdist.interpolation import interpolate
+from gravdist.store import fingerprint, load
+
+from gravdist.simulation.satellites import Satellite
+
+
+@dataclass(frozen=True, eq=False)
+class Flight:
+    """One satellite, with the state (2, 3) that it has reached."""
+
+    satellite: Satellite
+    forces: OrbitForceSettings
+    spacecraft: Spacecraft | None
+    integrator: IntegratorSettings
+    state: Array
+
+    @property
+    def name(self) -> str:
+        return self.satellite.name
+
+    def motion(self, span: Span) -> Motion:
+        motion = build_motion(
+            self.forces, self.spacecraft, span, self.integrator, self.satellite.accelerometer
+        )
+        if added := self.satellite.empirical:
+            return replace(motion, forces=(*motion.forces, Empirical(tuple(added), tuple(added.values()))))
+        return motion
+
+    def propagated(self, span: Span) -> xr.Dataset:
+        """The trajectory over `span`. If it ends early, the attribute `stop` has the cause and the remedy."""
+        notes = {}
+        try:
+            trajectory = propagate(self.motion(span), span[0], self.state[0], self.state[1], span[1])
+        except PropagationStoppedError as stop:
+            if stop.trajectory is None:
+                raise
+            trajectory, notes = stop.trajectory, {"stop": [stop.cause, stop.remedy]}
+        variables = {
+            "edges": ("edge", trajectory.edges.astype(np.int64)),
+            "states": (("edge", "derivative", "axis"), trajectory.edge_states),
+            "series": (("step", "term", "axis"), trajectory.series),
+        }
+        return xr.Dataset(variables, attrs=notes)
+
+
+@dataclass(frozen=True, eq=False)
+class Leg:
+    """A flight over one span, with the forces that acted on it."""
+
+    trajectory: Trajectory
+    motion: Motion
+
+    @classmethod
+    def of(cls, data: xr.Dataset, motion: Motion) -> "Leg":
+        """From the result of `Flight.propagated`."""
+        edges = as_times(data["edges"].values)
+        return cls(Trajectory(edges, data["states"].values, data["series"].values), motion)
