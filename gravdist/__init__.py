@@ -10,13 +10,19 @@ from gravdist.errors import GravdistError, GravdistWarning, InputError, Underdet
 from gravdist.version import __version__
 
 if TYPE_CHECKING:
-    from gravdist.formats import load_field, read
+    from gravdist.formats import load_field, read, to_frame
     from gravdist.harmonics import GravityField
     from gravdist.harmonics.inertia import principal_axes
+    from gravdist.jobs.propagate import propagate
     from gravdist.jobs.recover import Recovery, recover
+    from gravdist.jobs.simulate import Simulation, simulate
 
 # Imported on first use, so that the command line starts without numba or Dask.
 _HOMES = {
+    "to_frame": "gravdist.formats",
+    "propagate": "gravdist.jobs.propagate",
+    "Simulation": "gravdist.jobs.simulate",
+    "simulate": "gravdist.jobs.simulate",
     "GravityField": "gravdist.harmonics",
     "Recovery": "gravdist.jobs.recover",
     "recover": "gravdist.jobs.recover",
@@ -31,12 +37,16 @@ __all__ = [
     "GravityField",
     "InputError",
     "Recovery",
+    "Simulation",
     "UnderdeterminedError",
     "__version__",
     "load_field",
     "principal_axes",
+    "propagate",
     "read",
     "recover",
+    "simulate",
+    "to_frame",
 ]
 
 

@@ -10,9 +10,9 @@ from pydantic.fields import FieldInfo
 from gravdist.jobs.attitude.simulation import SensorSimulationSettings
 from gravdist.jobs.orbit_fit.settings import OrbitFitConfig
 from gravdist.jobs.plan.job import STUDIES
-from gravdist.simulation.settings import SimulateConfig
 from gravdist.recovery.settings import RecoverConfig
 from gravdist.settings import Settings
+from gravdist.simulation.settings import SimulateConfig
 
 PAGE = Path(__file__).parents[1] / "docs" / "config.md"
 COMMANDS: dict[str, type[Settings]] = {

@@ -129,7 +129,7 @@ def _key_path(error: ErrorDetails, values: Any) -> list[str | int]:
     path: list[str | int] = []
     for part in error["loc"]:
         in_table = isinstance(values, dict) and part in values
-        if in_table or (isinstance(values, list) and isinstance(part, int)):
+        if in_table or (isinstance(values, list) and part in range(len(values))):
             path.append(part)
             values = values[part]
     return [*path, error["loc"][-1]] if error["type"] == "missing" else path

@@ -36,7 +36,7 @@ def demo(out: str | Path, cluster: Cluster) -> None:
     with open_output(out) as output:
         say(f"Hiding water and ice at {len(LOADS)} places, and flying a pair over them for {DAYS} days.")
         _store_truth(truth, output.path("truth.gfc"))
-        simulate(_mission(output.path("truth.gfc")), output.path("mission"), cluster)
+        simulate(_mission(output.path("truth.gfc")), output.path("mission"), cluster.client)
         config = checked_config(_recovery(output.path("mission"), output.path("truth.gfc")))
         missed = (run_recovery(cluster, config, output).field - truth).cumulative_geoid()
     hidden = change.cumulative_geoid()

@@ -1,16 +1,14 @@
 """The report of an orbit simulation."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
 from typing import Any
 
 from bokeh.plotting import figure
 
-from gravdist.arrays import Array, Times
 from gravdist.earth.time import format_epoch
-from gravdist.simulation.overview import Overview
 from gravdist.report.page import Page
 from gravdist.report.plots import COLOURS, ground_tracks, lines, new_figure
+from gravdist.simulation.overview import Overview
 
 
 def simulation_lead(summary: Mapping[str, Any]) -> str:

@@ -5,10 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 import xarray as xr
 
-from gravdist import store
-from gravdist.arrays import Array, norm
+from gravdist.arrays import Array
 from gravdist.dynamics import (
-    Elements,
     IntegratorSettings,
     Motion,
     OrbitForceSettings,
@@ -17,17 +15,9 @@ from gravdist.dynamics import (
     Trajectory,
     propagate,
 )
-from gravdist.dynamics.assembly import Span, build_motion, force_inputs, gravity_model
+from gravdist.dynamics.assembly import Span, build_motion
 from gravdist.dynamics.forces.empirical import Empirical
-from gravdist.dynamics.formation import trailing_state
-from gravdist.dynamics.propagation import check_start
-from gravdist.earth.epochs import Epochs
-from gravdist.earth.time import as_epoch, as_times, format_epoch, seconds_since
-from gravdist.errors import InputError
-from gravdist.harmonics import GravityField
-from gravdist.interpolation import interpolate
-from gravdist.store import fingerprint, load
-
+from gravdist.earth.time import as_times
 from gravdist.simulation.satellites import Satellite
 
 

@@ -65,7 +65,9 @@ class Gradiometer:
         """(N, 6, 3) in m/s², from the GRF tensor (N, 3, 3), and Ω, Ω̇ and the common acceleration (N, 3)."""
         settings, random = self.settings, np.random.default_rng([self.settings.seed, 0])
         scale, tilt, bias = random.standard_normal((3, 6, 3))
-        misaligned = quaternions.to_matrix(quaternions.from_rotation_vector(settings.misalignment_sigma * tilt))
+        misaligned = quaternions.to_matrix(
+            quaternions.from_rotation_vector(settings.misalignment_sigma * tilt)
+        )
         places = settings.baseline / 2 * _ARMS + settings.offset
         field = _cross(rate) @ _cross(rate) + _cross(change) - tensor
         sensed = rotate(misaligned, places @ field.swapaxes(1, 2) + drag[:, None])

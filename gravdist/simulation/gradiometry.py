@@ -8,19 +8,18 @@ import xarray as xr
 from pydantic import NonNegativeFloat
 
 from gravdist.arrays import Array, Times, rotate, rotate_tensor
-from gravdist.dynamics import Motion, Trajectory
 from gravdist.earth import quaternions
 from gravdist.earth.epochs import Epochs
 from gravdist.earth.frames import orbital_rotation
 from gravdist.earth.time import format_epoch, seconds_since
 from gravdist.errors import InputError
-from gravdist.simulation.products import Product
 from gravdist.messages import warn
+from gravdist.observations.tensors import tidal_tensor
+from gravdist.schema import series, to_components
+from gravdist.simulation.flights import Leg
 from gravdist.simulation.gradiometer import Gradiometer, GradiometerSettings, angular_motion, reconstruct
 from gravdist.simulation.noise import CLOCK_ZERO, sample_numbers
-from gravdist.observations.tensors import tidal_tensor
-from gravdist.simulation.flights import Leg
-from gravdist.schema import series, to_components
+from gravdist.simulation.products import Product
 
 _FEWEST_EPOCHS = 16
 _JITTER_BAND, _JITTER_TERMS = (5e-4, 1e-2), 12  # Hz

@@ -9,18 +9,18 @@ import xarray as xr
 from pydantic import Field, model_validator
 
 from gravdist.arrays import Array, Indices, Times, rotate_back
-from gravdist.dynamics import GravitationalForce, Motion, Trajectory, total_acceleration
+from gravdist.dynamics import GravitationalForce, total_acceleration
 from gravdist.earth import quaternions
 from gravdist.earth.epochs import Epochs
 from gravdist.earth.frames import orbital_rotation
 from gravdist.earth.time import seconds_since
-from gravdist.simulation.products import Product
-from gravdist.settings import Settings, Vector
-from gravdist.observations.noise_spectra import ACCELEROMETER_NOISE, RANGE_NOISE, STAR_TRACKER_NOISE, Spectrum
-from gravdist.simulation.noise import CLOCK_ZERO, NoiseSource, sample_numbers
 from gravdist.observations.line_of_sight import QUANTITIES, range_kinematics
-from gravdist.simulation.flights import Leg
+from gravdist.observations.noise_spectra import ACCELEROMETER_NOISE, RANGE_NOISE, STAR_TRACKER_NOISE, Spectrum
 from gravdist.schema import series
+from gravdist.settings import Settings, Vector
+from gravdist.simulation.flights import Leg
+from gravdist.simulation.noise import CLOCK_ZERO, NoiseSource, sample_numbers
+from gravdist.simulation.products import Product
 
 _POINTING, _POINTING_PERIODS = 1e-3, np.array([530.0, 310.0, 770.0])  # rad and s, about x, y and z
 _RANGE_RATE_SIGMA = 2e-7
@@ -72,7 +72,10 @@ class Instrument(Product):
         return NoiseSource(self.name, self.settings.seed, self.step)
 
     def _noise(self, times: Times, spectra: Sequence[Spectrum]) -> Array:
-        columns = [self._source.coloured(sample_numbers(times, self.step), s, stream) for stream, s in enumerate(spectra)]
+        columns = [
+            self._source.coloured(sample_numbers(times, self.step), s, stream)
+            for stream, s in enumerate(spectra)
+        ]
         return self.settings.noise_scale * np.column_stack(columns)
 
 
@@ -94,9 +97,7 @@ class MeasuredRanging(Instrument):
     def sample(self, times: Times, legs: Sequence[Leg]) -> xr.Dataset:
         first, second = (np.array(leg.trajectory.kinematics(times)) for leg in legs)
         settings, numbers = self.settings, sample_numbers(times, self.step)
-        values = np.add(
-            range_kinematics(*(second - first)), _ranging_noise(self._source, numbers, settings)
-        )
+        values = np.add(range_kinematics(*(second - first)), _ranging_noise(self._source, numbers, settings))
         kept = self._source.outside_gaps(numbers, settings.gaps_per_day, settings.gap_seconds)
         kept[-1] = True  # so that a store ends at the epoch from which a run resumes
         return series(times[kept], **dict(zip(QUANTITIES, values[:, kept], strict=True)))
@@ -108,10 +109,13 @@ class MeasuredForces(Instrument):
     def sample(self, times: Times, legs: Sequence[Leg]) -> xr.Dataset:
         state = legs[0].trajectory.states(times)
         surface = [
-            f for f in legs[0].motion.forces if not isinstance(f, GravitationalForce) and f.name != "relativity"
+            f
+            for f in legs[0].motion.forces
+            if not isinstance(f, GravitationalForce) and f.name != "relativity"
         ]
         body = rotate_back(
-            quaternions.to_matrix(_attitude(times, *state)), total_acceleration(surface, Epochs(times), *state)
+            quaternions.to_matrix(_attitude(times, *state)),
+            total_acceleration(surface, Epochs(times), *state),
         )
         measured = body * self.settings.accelerometer_scale + self.settings.accelerometer_bias
         return series(times, acceleration=measured + self._noise(times, ACCELEROMETER_NOISE))

@@ -3,8 +3,15 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
+import numpy as np
+import xarray as xr
+
 from gravdist.arrays import Times
-from gravdist.earth.time import DAY, add_seconds
+from gravdist.dynamics.assembly import Span, gravity_model
+from gravdist.dynamics.formation import trailing_state
+from gravdist.dynamics.propagation import check_start
+from gravdist.earth.time import DAY, add_seconds, as_epoch
+from gravdist.errors import InputError
 from gravdist.settings import DEFAULT_START
 from gravdist.simulation import instruments
 from gravdist.simulation.flights import Flight
@@ -12,31 +19,6 @@ from gravdist.simulation.gradiometry import Gradiometry
 from gravdist.simulation.products import Product, TrueOrbit, TrueRanging
 from gravdist.simulation.satellites import given_state, state_on
 from gravdist.simulation.settings import GRADIOMETER, Run, SimulateConfig, ranging_name
-import numpy as np
-import xarray as xr
-
-from gravdist import store
-from gravdist.arrays import Array, norm
-from gravdist.dynamics import (
-    Elements,
-    IntegratorSettings,
-    Motion,
-    OrbitForceSettings,
-    PropagationStoppedError,
-    Spacecraft,
-    Trajectory,
-    propagate,
-)
-from gravdist.dynamics.assembly import Span, build_motion, force_inputs, gravity_model
-from gravdist.dynamics.forces.empirical import Empirical
-from gravdist.dynamics.formation import trailing_state
-from gravdist.dynamics.propagation import check_start
-from gravdist.earth.epochs import Epochs
-from gravdist.earth.time import as_epoch, as_times, format_epoch, seconds_since
-from gravdist.errors import InputError
-from gravdist.harmonics import GravityField
-from gravdist.interpolation import interpolate
-from gravdist.store import fingerprint, load
 
 _INTERVAL_EPOCHS, _INTERVAL_DAYS = 17_280, 30  # at most
 _ON_BOARD: dict[str, type[instruments.Instrument]] = {
@@ -77,7 +59,9 @@ def intervals(start: np.datetime64, run: Run) -> Iterator[Interval]:
 def launch(config: SimulateConfig, orbits: Mapping[str, xr.Dataset]) -> tuple[np.datetime64, list[Flight]]:
     """The start of the run, and every satellite there. `orbits` are the GCRS orbits that satellites name."""
     if (given := config.run.start) and not 1900 < given.year < 2100:  # nanoseconds would wrap around
-        raise InputError(f"The run cannot start in {given}.", "Choose an epoch from 1972 on, in this century.")
+        raise InputError(
+            f"The run cannot start in {given}.", "Choose an epoch from 1972 on, in this century."
+        )
     first_epoch = max((orbit["time"].values[0] for orbit in orbits.values()), default=DEFAULT_START)
     start = as_epoch(given or first_epoch)
     field = gravity_model(config.forces).at(start)

@@ -1,13 +1,10 @@
 """Instrument noise that is reproducible at any epoch whatever else was simulated."""
 
 import zlib
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal, Self
 
 import numpy as np
 import scipy.signal
-from pydantic import Field, model_validator
 
 from gravdist.arrays import Array, Indices, Mask, Times
 from gravdist.observations.noise_spectra import Spectrum
@@ -73,5 +70,3 @@ class NoiseSource:
         )
         blocks = [getattr(np.random.default_rng(seed), distribution)(_TAPS) for seed in seeds]
         return np.concatenate(blocks)[numbers - first * _TAPS]
-
-

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from gravdist.formats.stores import CHUNK_EPOCHS, open_store
 from gravdist.arrays import Array, Times
+from gravdist.formats.stores import CHUNK_EPOCHS
 
 _BINS = 1500
 _TRACK_EPOCHS = 17_281

@@ -8,12 +8,11 @@ import numpy as np
 import xarray as xr
 
 from gravdist.arrays import Times, norm
-from gravdist.dynamics import Motion, Trajectory
 from gravdist.earth.epochs import Epochs
 from gravdist.earth.frames import geodetic
 from gravdist.observations.line_of_sight import range_kinematics
-from gravdist.simulation.flights import Leg
 from gravdist.schema import series
+from gravdist.simulation.flights import Leg
 
 
 @dataclass(frozen=True)

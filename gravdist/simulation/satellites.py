@@ -3,35 +3,23 @@
 import re
 from typing import Literal, Self
 
-from pydantic import Field, PositiveFloat, field_validator, model_validator
-from gravdist.dynamics.forces.empirical import Term
-from gravdist.dynamics.settings import AccelerometerSettings
-from gravdist.settings import Files, Settings, Vector
 import numpy as np
 import xarray as xr
+from pydantic import Field, PositiveFloat, field_validator, model_validator
 
-from gravdist import store
 from gravdist.arrays import Array, norm
 from gravdist.dynamics import (
     Elements,
-    IntegratorSettings,
-    Motion,
-    OrbitForceSettings,
-    PropagationStoppedError,
     Spacecraft,
-    Trajectory,
-    propagate,
 )
-from gravdist.dynamics.assembly import Span, build_motion, force_inputs, gravity_model
-from gravdist.dynamics.forces.empirical import Empirical
-from gravdist.dynamics.formation import trailing_state
-from gravdist.dynamics.propagation import check_start
+from gravdist.dynamics.forces.empirical import Term
+from gravdist.dynamics.settings import AccelerometerSettings
 from gravdist.earth.epochs import Epochs
-from gravdist.earth.time import as_epoch, as_times, format_epoch, seconds_since
+from gravdist.earth.time import format_epoch, seconds_since
 from gravdist.errors import InputError
 from gravdist.harmonics import GravityField
 from gravdist.interpolation import interpolate
-from gravdist.store import fingerprint, load
+from gravdist.settings import Files, Settings, Vector
 
 _POINTS = 10  # of the polynomial through an orbit file
 _WIDEST_WINDOW = 2.0  # rad of orbit that they may span

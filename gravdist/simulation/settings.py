@@ -1,23 +1,19 @@
 """The config of `gravdist simulate`."""
 
-import re
 from itertools import pairwise
-from typing import Literal, Self
+from typing import Self
 
-from pydantic import Field, NonNegativeFloat, PositiveFloat, field_validator, model_validator
+from pydantic import Field, model_validator
 
 from gravdist.dynamics import IntegratorSettings, OrbitForceSettings, Spacecraft
-from gravdist.dynamics.forces.empirical import Term
-from gravdist.dynamics.settings import AccelerometerSettings
 from gravdist.errors import suggest
+from gravdist.settings import Epoch, Settings
 from gravdist.simulation.gradiometry import GradiometerSection
-from gravdist.simulation.satellites import Satellite
 from gravdist.simulation.instruments import InstrumentSettings
-from gravdist.settings import Epoch, Files, Settings
+from gravdist.simulation.satellites import Satellite
 
 GRADIOMETER = "gradiometer"
 """The name of its store."""
-
 
 
 class Run(Settings):

@@ -5,9 +5,8 @@ from scipy.spatial.transform import Rotation
 
 import gravdist
 from gravdist.earth.quaternions import difference, from_matrix
-from gravdist.execution.cluster import Cluster
-from gravdist.simulation.gradiometer import Gradiometer, GradiometerSettings, angular_motion, reconstruct
 from gravdist.schema import to_components, to_tensor
+from gravdist.simulation.gradiometer import Gradiometer, GradiometerSettings, angular_motion, reconstruct
 from tests import missions
 from tests.goce import files
 

@@ -9,17 +9,14 @@ import xarray as xr
 
 import gravdist
 from gravdist.arrays import norm
-from gravdist.dynamics import propagate
 from gravdist.errors import InputError
-from gravdist.execution.cluster import Cluster
 from gravdist.formats import to_frame, write
 from gravdist.jobs.config import load_config
 from gravdist.jobs.init import template
 from gravdist.jobs.simulate.job import _launch as launch
 from gravdist.simulation import mission
-from gravdist.simulation.settings import SimulateConfig
 from gravdist.simulation.noise import NoiseSource
-from gravdist.schema import series
+from gravdist.simulation.settings import SimulateConfig
 
 LEADER = {"name": "a", "position": [6828136.3, 0.0, 0.0], "velocity": [0.0, 133.3, 7639.3]}
 PAIR = {

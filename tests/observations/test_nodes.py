@@ -7,9 +7,9 @@ from gravdist.estimation.arcs import adjoint
 from gravdist.harmonics import Layout, NodePartials
 from gravdist.observations import Background
 from gravdist.observations.noise_spectra import RANGE_NOISE
-from gravdist.simulation.noise import NoiseSource
 from gravdist.observations.pointwise import pointwise_design
 from gravdist.observations.series import Series, cut_arcs
+from gravdist.simulation.noise import NoiseSource
 from tests import missions
 
 SECONDS = np.arange(0.0, 1800.0, 3.0)

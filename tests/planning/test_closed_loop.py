@@ -9,12 +9,12 @@ from gravdist.earth.epochs import Epochs
 from gravdist.earth.frames import orbital_rotation
 from gravdist.earth.quaternions import from_matrix
 from gravdist.estimation.blocks import OrderBlocks
-from gravdist.simulation.noise import NoiseSource
 from gravdist.planning import accuracy
 from gravdist.planning.normals import STEP, daily_normals, noise_density
 from gravdist.planning.orbit import RADIUS
 from gravdist.planning.settings import Gradiometer, Pair
 from gravdist.schema import series, to_components
+from gravdist.simulation.noise import NoiseSource
 from tests import missions
 from tests.missions import config, stored, truth
 

@@ -17,10 +17,9 @@ from gravdist.formats import write
 from gravdist.jobs.attitude.inputs import Inputs
 from gravdist.jobs.config import ConfigSource, load_config
 from gravdist.jobs.outputs import open_output
-from gravdist.settings import DEFAULT_START
 from gravdist.report.attitude import simulation_page
 from gravdist.schema import series
-from gravdist.settings import Epoch, Files, Settings
+from gravdist.settings import DEFAULT_START, Epoch, Files, Settings
 
 _MAX_SAMPLES = 5_000_000
 _MIN_RUN = 6  # attitudes that a quintic spline needs

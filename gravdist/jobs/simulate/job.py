@@ -47,31 +47,35 @@ def simulate(
     If a satellite cannot fly to the end, the rest is finished and written before the error is raised.
     """
     with open_job(out, client, workers, scheduler, quiet) as job:
-        settings = job.config(SimulateConfig, config)
-        products, gradiometer = mission.products(settings), settings.gradiometer
-        has_esa_files = gradiometer is not None and gradiometer.esa_files
-        job.claim(*(f"{product.name}.zarr" for product in products), *["esa"] * has_esa_files)
-        start, flights = job.executor.run(_launch, settings)
-        intervals = list(mission.intervals(start, settings.run))
-        store.remove(job.path("summary.json"))
-        filled, stops = fill_stores(job, products, flights, intervals)
-        if gradiometer and has_esa_files and GRADIOMETER in filled and job.is_kept:
-            _write_esa_files(job, filled[flights[0].name], gradiometer, settings.run.step)
-        found = job.executor.map(_overview, list(filled.values()), description=None)
-        overviews = dict(zip(filled, found, strict=True))
-        summary = {
-            "start": start,
-            "end": intervals[-1].span[1],
-            "results": {name: each.facts for name, each in overviews.items()},
-            "stopped": {name: stop.cause for name, stop in stops.items()},
-            "settings": settings.model_dump(mode="json"),
-        }
-        summary = job.finish(summary, lambda complete: simulation_page(complete, overviews))
-        if not stops:
-            return Simulation(job.out, summary, stored_datasets(job, filled))
+        return run_simulation(job, config)
+
+
+def run_simulation(job: Job, config: ConfigSource) -> Simulation:
+    settings = job.config(SimulateConfig, config)
+    products, gradiometer = mission.products(settings), settings.gradiometer
+    has_esa_files = gradiometer is not None and gradiometer.esa_files
+    job.claim(*(f"{product.name}.zarr" for product in products), *["esa"] * has_esa_files)
+    start, flights = job.executor.run(_launch, settings)
+    intervals = list(mission.intervals(start, settings.run))
+    store.remove(job.path("summary.json"))
+    filled, stops = fill_stores(job, products, flights, intervals)
+    if gradiometer and has_esa_files and GRADIOMETER in filled and job.is_kept:
+        _write_esa_files(job, filled[flights[0].name], gradiometer, settings.run.step)
+    found = job.executor.map(_overview, list(filled.values()), description=None)
+    overviews = dict(zip(filled, found, strict=True))
+    summary = {
+        "start": start,
+        "end": intervals[-1].span[1],
+        "results": {name: each.facts for name, each in overviews.items()},
+        "stopped": {name: stop.cause for name, stop in stops.items()},
+        "settings": settings.model_dump(mode="json"),
+    }
+    summary = job.finish(summary, lambda complete: simulation_page(complete, overviews))
+    if not stops:
+        return Simulation(job.out, summary, stored_datasets(job, filled))
     causes = "\n".join(f"Satellite {name}: {stop.cause}" for name, stop in stops.items())
     remedies = " ".join(dict.fromkeys(stop.remedy for stop in stops.values()))
-    kept = "is lost: give `out` to keep it" if out is None else f"is kept in {out}"
+    kept = "is lost: give `out` to keep it" if job.out is None else f"is kept in {job.out}"
     raise InputError(causes, f"{remedies}\nWhat was computed until then {kept}.")
 
 
