@@ -19,9 +19,8 @@ from gravdist.dynamics import OrbitForceSettings, Spacecraft, propagate
 from gravdist.dynamics.assembly import build_motion
 from gravdist.formats import to_frame
 from gravdist.formats.access.source import open_source
-from gravdist.jobs.orbit_gps.day import day_orbit
-from gravdist.jobs.orbit_gps.inputs import GpsSettings
 from gravdist.navigation.gps import Constellation, Observations, dual_frequency
+from gravdist.navigation.gps.day import day_orbit
 
 GEORINEX = """
 import sys, time, warnings, georinex
@@ -47,7 +46,7 @@ def compare_orbit(rinex, sp3, antex, scratch):
     def determine():
         products, observations = gravdist.read(sp3), Observations.of(dual_frequency(gravdist.read(rinex)))
         constellation = Constellation(products, products, gravdist.read(antex))
-        return day_orbit(observations, constellation, GpsSettings(rinex=rinex, sp3=sp3))
+        return day_orbit(observations, constellation, OrbitForceSettings())[0]
 
     orbit_seconds, orbit = best_time(determine, 1)
     times, start = orbit["time"].values, to_frame(orbit, "GCRS").isel(time=0)

@@ -13,6 +13,9 @@ if TYPE_CHECKING:
     from gravdist.formats import load_field, read, to_frame
     from gravdist.harmonics import GravityField
     from gravdist.harmonics.inertia import principal_axes
+    from gravdist.jobs.orbit.fit import OrbitFit, fit_orbit
+    from gravdist.jobs.orbit.gps import GpsOrbit, orbit_from_gps
+    from gravdist.jobs.orbit.gps_simulation import GpsSimulation, simulate_gps
     from gravdist.jobs.propagate import propagate
     from gravdist.jobs.recover import Recovery, recover
     from gravdist.jobs.simulate import Simulation, simulate
@@ -24,6 +27,12 @@ _HOMES = {
     "Simulation": "gravdist.jobs.simulate",
     "simulate": "gravdist.jobs.simulate",
     "GravityField": "gravdist.harmonics",
+    "OrbitFit": "gravdist.jobs.orbit.fit",
+    "fit_orbit": "gravdist.jobs.orbit.fit",
+    "GpsOrbit": "gravdist.jobs.orbit.gps",
+    "orbit_from_gps": "gravdist.jobs.orbit.gps",
+    "GpsSimulation": "gravdist.jobs.orbit.gps_simulation",
+    "simulate_gps": "gravdist.jobs.orbit.gps_simulation",
     "Recovery": "gravdist.jobs.recover",
     "recover": "gravdist.jobs.recover",
     "load_field": "gravdist.formats",
@@ -32,20 +41,26 @@ _HOMES = {
 }
 
 __all__ = [
+    "GpsOrbit",
+    "GpsSimulation",
     "GravdistError",
     "GravdistWarning",
     "GravityField",
     "InputError",
+    "OrbitFit",
     "Recovery",
     "Simulation",
     "UnderdeterminedError",
     "__version__",
+    "fit_orbit",
     "load_field",
+    "orbit_from_gps",
     "principal_axes",
     "propagate",
     "read",
     "recover",
     "simulate",
+    "simulate_gps",
     "to_frame",
 ]
 

@@ -8,8 +8,8 @@ from typing import Any, get_args, get_origin
 from pydantic.fields import FieldInfo
 
 from gravdist.jobs.attitude.simulation import SensorSimulationSettings
-from gravdist.jobs.orbit_fit.settings import OrbitFitConfig
 from gravdist.jobs.plan.job import STUDIES
+from gravdist.navigation.settings import OrbitFitConfig
 from gravdist.recovery.settings import RecoverConfig
 from gravdist.settings import Settings
 from gravdist.simulation.settings import SimulateConfig

@@ -14,8 +14,8 @@ from gravdist.earth.time import add_seconds, seconds_since
 from gravdist.errors import InputError
 from gravdist.estimation.kalman import covariance_root
 from gravdist.formats.tracking.measurements import UNITS
-from gravdist.navigation.solution import Solution
-from gravdist.navigation.tracking import Tracking
+from gravdist.navigation.estimate import OrbitEstimate
+from gravdist.observations.tracking.ground import Tracking
 
 _FROM_PRIOR = 0.1  # of the information in a direction
 _SAMPLES = 60
@@ -43,7 +43,7 @@ class Observability:
 
 
 def assess(
-    solution: Solution,
+    estimate: OrbitEstimate,
     state_sigma: Array,
     tolerance: float,
     tracking: Sequence[Tracking],
@@ -51,16 +51,16 @@ def assess(
 ) -> Observability:
     """Judge against `tolerance` in m. `idle` are the ITRS positions of stations that could track as well."""
     # Where the prior is the unit matrix, each eigenvalue is the prior's share of the information.
-    shares = np.linalg.eigvalsh(solution.covariance[:6, :6] / np.outer(state_sigma, state_sigma))
-    variances, axes = np.linalg.eigh(solution.inflation * solution.orbit.covariance[:, :3, :3])
+    shares = np.linalg.eigvalsh(estimate.covariance[:6, :6] / np.outer(state_sigma, state_sigma))
+    variances, axes = np.linalg.eigh(estimate.inflation * estimate.orbit.covariance[:, :3, :3])
     worst = int(variances[:, -1].argmax())
-    local = orbital_rotation(*solution.orbit.mean[worst].reshape(2, 3)) @ axes[worst]
+    local = orbital_rotation(*estimate.orbit.mean[worst].reshape(2, 3)) @ axes[worst]
     lengths = 3 * np.sqrt(np.maximum(variances[worst], 0))
     weak = [(float(lengths[k]), local[:, k]) for k in (2, 1, 0) if lengths[k] > tolerance]
     found = Observability(float(lengths[-1]), int((shares > _FROM_PRIOR).sum()), weak, [])
     if found.is_poor and tracking:
         options = sorted(
-            _options(solution, worst, tracking, idle, tolerance), key=lambda o: max(o[1], tolerance)
+            _options(estimate, worst, tracking, idle, tolerance), key=lambda o: max(o[1], tolerance)
         )
         found.remedies.extend(option for option in options if option[1] < found.error / 2)
     return found
@@ -72,12 +72,12 @@ class _Forecast:
     The forces are taken as known. If any ranges have had a bias estimated, new ones get one too.
     """
 
-    def __init__(self, solution: Solution, index: int, times: Times) -> None:
-        epoch, (position, velocity) = solution.orbit.times[index], solution.orbit.mean[index].reshape(2, 3)
-        trajectory = propagate(solution.motion, epoch, position, velocity, times)
-        self._root = covariance_root(solution.inflation * solution.orbit.covariance[index])
-        self._change = sensitivities(solution.motion, trajectory, epoch, times)[:, :3] @ self._root.T
-        self._is_biased = any(name.endswith("range") for name in solution.names)
+    def __init__(self, estimate: OrbitEstimate, index: int, times: Times) -> None:
+        epoch, (position, velocity) = estimate.orbit.times[index], estimate.orbit.mean[index].reshape(2, 3)
+        trajectory = propagate(estimate.motion, epoch, position, velocity, times)
+        self._root = covariance_root(estimate.inflation * estimate.orbit.covariance[index])
+        self._change = sensitivities(estimate.motion, trajectory, epoch, times)[:, :3] @ self._root.T
+        self._is_biased = any(name.endswith("range") for name in estimate.names)
         self._rotation = Epochs(times).rotation
         self._fixed = rotate(self._rotation, trajectory.states(times)[0])
 
@@ -104,17 +104,21 @@ class _Forecast:
 
 
 def _options(
-    solution: Solution, index: int, tracking: Sequence[Tracking], idle: Mapping[str, Array], tolerance: float
+    estimate: OrbitEstimate,
+    index: int,
+    tracking: Sequence[Tracking],
+    idle: Mapping[str, Array],
+    tolerance: float,
 ) -> Iterator[tuple[str, float]]:
-    first, last = solution.orbit.times[[0, -1]]
+    first, last = estimate.orbit.times[[0, -1]]
     length = max(float(seconds_since(last, first)), _SHORTEST)
-    forecast = _Forecast(solution, index, add_seconds(first, np.linspace(0, length, _SAMPLES)))
+    forecast = _Forecast(estimate, index, add_seconds(first, np.linspace(0, length, _SAMPLES)))
     active = {each.station: each.position[0] for each in tracking}
     sigma = min((each.sigma for each in tracking if UNITS[each.kind] == "m"), default=_RANGE_SIGMA)
     ranges = f"ranges good to {sigma:g} m"
     for name, station in idle.items():
         yield f"{ranges} from {name}", forecast.error(forecast.ranges(station, sigma))
-    yield from _longer(solution, index, list(active.values()), sigma, tolerance)
+    yield from _longer(estimate, index, list(active.values()), sigma, tolerance)
     by_angles = {name: forecast.error(forecast.angles(at, _ANGLE_SIGMA)) for name, at in active.items()}
     best = min(by_angles, key=by_angles.__getitem__)
     yield f"angles good to 1″ from {best}", by_angles[best]
@@ -128,16 +132,16 @@ def _options(
 
 
 def _longer(
-    solution: Solution, index: int, stations: list[Array], sigma: float, tolerance: float
+    estimate: OrbitEstimate, index: int, stations: list[Array], sigma: float, tolerance: float
 ) -> list[tuple[str, float]]:
     """The shortest extension that meets the tolerance, or else the longest that was tried."""
-    first, last = solution.orbit.times[[0, -1]]
+    first, last = estimate.orbit.times[[0, -1]]
     found: list[tuple[str, float]] = []
     for more in max(float(seconds_since(last, first)), _SHORTEST) * np.array(_LONGER):
         if more > _LONGEST or (found and found[0][1] < tolerance):
             break
         try:
-            forecast = _Forecast(solution, index, add_seconds(last, np.linspace(0, more, 4 * _SAMPLES)))
+            forecast = _Forecast(estimate, index, add_seconds(last, np.linspace(0, more, 4 * _SAMPLES)))
         except InputError:  # the satellite comes down, or the tables end
             break
         error = forecast.error(*(forecast.ranges(station, sigma) for station in stations))

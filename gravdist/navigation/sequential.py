@@ -17,10 +17,11 @@ from gravdist.dynamics import Motion, propagate, sensitivities
 from gravdist.dynamics.variational import counted_from
 from gravdist.earth.time import SECOND, seconds_since
 from gravdist.estimation.kalman import Innovation, KalmanFilter
-from gravdist.navigation.batch import Unknowns, diverges, propagated
-from gravdist.navigation.measurements import Measurements
-from gravdist.navigation.noise import free_mass_roots, inliers, robust_scatter
-from gravdist.navigation.solution import Solution, States
+from gravdist.navigation.estimate import OrbitEstimate, States
+from gravdist.navigation.noise import free_mass_roots
+from gravdist.observations.tracking.batch import Unknowns, diverges, propagated
+from gravdist.observations.tracking.measurements import Measurements
+from gravdist.observations.tracking.screening import inliers, robust_sigma
 
 _MAX_PASSES, _FREE_PASSES = 25, 15
 _SETTLED = 0.05  # of its sigma: the change of an estimate from one pass to the next
@@ -68,7 +69,7 @@ def filter_orbit(
     estimate: Mapping[str, float] | None = None,
     process_noise: float = 0.0,
     outlier_threshold: float = 6.0,
-) -> Solution:
+) -> OrbitEstimate:
     """The orbit at `times`, from a `state` (2, 3) with `state_sigma` (6,) at the first of them.
 
     No measurement may be earlier. `process_noise` is a white acceleration in m/s²/√Hz on each axis. The
@@ -86,7 +87,7 @@ def filter_orbit(
         change, starts = done.mean[firsts] - starts, done.mean[firsts]
         if (change**2 <= _SETTLED**2 * np.einsum("kii->ki", done.covariance[firsts])).all():
             done = problem.gated(linear, done, outlier_threshold)
-            return problem.solution(linear, done, times, count)
+            return problem.estimate(linear, done, times, count)
     raise diverges(times[0])
 
 
@@ -177,7 +178,7 @@ class _Problem:
 
     def gated(self, linear: _Linear, done: _Pass, limit: float) -> _Pass:
         """Reject by the innovations, after taking back what the screen threw out but the smoother allows."""
-        gate, usable = limit * max(1.0, float(robust_scatter(done.normalised[done.accepted]))), done.accepted
+        gate, usable = limit * max(1.0, float(robust_sigma(done.normalised[done.accepted]))), done.accepted
         for _ in range(_FREE_PASSES):
             design, covariance = linear.design[~usable], done.covariance[self._epoch_of[~usable]]
             variance = linear.sigma**2
@@ -230,11 +231,11 @@ class _Problem:
         means, covariances = np.array([s.mean for s in smoothed]), np.array([s.covariance for s in smoothed])
         return _Pass(filtered, means, covariances, accepted, normalised, chi_square)
 
-    def solution(self, linear: _Linear, done: _Pass, times: Times, passes: int) -> Solution:
+    def estimate(self, linear: _Linear, done: _Pass, times: Times, passes: int) -> OrbitEstimate:
         at, unknowns = np.searchsorted(self._times, times), self._unknowns
         residual = self._smoothed_residual(linear, done)
         redundancy = done.accepted.sum() - (1 - np.diag(done.covariance[0]) / unknowns.sigma**2).sum()
-        return Solution(
+        return OrbitEstimate(
             States(times, done.mean[at, :6], done.covariance[at, :6, :6]),
             unknowns.names,
             done.mean[0],

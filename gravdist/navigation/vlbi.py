@@ -1,14 +1,17 @@
 """What an orbit's error does to interferometry between a satellite and a telescope on the ground."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
-from erfa import CMPS
+from erfa import CMPS, s2c
 
 from gravdist.arrays import Array, dot, norm
 from gravdist.dynamics.forces.third_bodies import point_mass_gradients
-from gravdist.navigation.solution import States
-from gravdist.navigation.stations import Site
+from gravdist.messages import warn
+from gravdist.navigation.estimate import OrbitEstimate, States
+from gravdist.navigation.tracking_settings import Vlbi
+from gravdist.observations.tracking.stations import Network, Site
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,3 +56,34 @@ class Baseline:
         partials[:, 0, :3] = partials[:, 1, 3:] = self.source
         partials[:, 2, :3] = point_mass_gradients(self.gm, self.orbit.mean[:, :3]) @ self.source
         return -partials / CMPS
+
+
+def vlbi_errors(
+    settings: Vlbi, network: Network, estimate: OrbitEstimate, reference: Array | None
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The delay and the baseline as variables of the orbit, and the largest errors against the limits."""
+    states = replace(estimate.orbit, covariance=estimate.inflation * estimate.orbit.covariance)
+    source = s2c(*np.radians([settings.right_ascension, settings.declination]))
+    telescope = Site.of(network.position(settings.telescope, states.times), states.times)
+    baseline = Baseline(states, telescope, source, estimate.motion.gravity.gm)
+    delay, length = baseline.delay, baseline.projected_length
+    variables = {
+        "vlbi_delay": ("time", delay, {"units": "s"}),
+        "vlbi_baseline": ("time", length, {"units": "m"}),
+    }
+    limits = np.array([settings.position_limit, settings.velocity_limit, settings.acceleration_limit]) / CMPS
+    rows = {"three_sigma": 3 * baseline.sigmas().max(axis=0)}
+    if reference is not None and np.isfinite(reference).any():
+        rows["from_reference"] = np.nanmax(np.abs(baseline.difference(reference)), axis=0)
+    figures: dict[str, Any] = {
+        name: {
+            **dict(zip(("delay", "delay_rate", "delay_acceleration"), values, strict=True)),
+            "fringe_rate": settings.frequency * values[1],
+            "within_limits": (values <= limits).all(),
+        }
+        for name, values in (rows | {"limit": limits}).items()
+    }
+    del figures["limit"]["within_limits"]
+    if not (visible := baseline.elevation > 0).any():
+        warn(f"The VLBI source never rises at {settings.telescope}.")
+    return variables, figures | {"source_visible": visible.mean(), "longest_baseline": length.max()}

@@ -7,11 +7,12 @@ import numpy as np
 import xarray as xr
 
 from gravdist.earth.time import as_epoch, format_epoch
+from gravdist.navigation.gps.day import KINDS
 from gravdist.report.page import Page
 from gravdist.report.plots import lines
 
-_KINDS = ("code", "phase")
 _MOST_LISTED = 20
+_DRAWN = 4000  # residuals, and as many rejected ones
 
 
 def gps_lead(summary: Mapping[str, Any]) -> str:
@@ -37,17 +38,27 @@ def gps_page(summary: Mapping[str, Any], orbit: xr.Dataset, sample: xr.Dataset) 
     _residuals(page, sample)
     _rejected(page, sample)
     page.heading("Arcs")
-    header = (
-        "start",
-        "epochs",
-        "code, m",
-        "phase, m",
-        "slips found",
-        "antenna height, m",
-        "force noise, m/s²/√Hz",
-    )
-    page.table(header, map(_arc_row, summary["arcs"]))
+    header = "start", "epochs", "code, m", "phase, m", "slips found", "antenna height, m"
+    page.table((*header, "force noise, m/s²/√Hz"), map(_arc_row, summary["arcs"]))
     return page
+
+
+def simulation_page(summary: Mapping[str, Any], rinex: xr.Dataset) -> Page:
+    page = Page(
+        "Simulated GPS data", f"{summary['observations']:,} observations at {summary['epochs']:,} epochs."
+    )
+    in_view = rinex["time"].values, rinex["C1W"].count("satellite").values
+    page.figure(lines({"in view": in_view}, "GPS time", "satellites in view"))
+    return page
+
+
+def residual_sample(day: xr.Dataset, days: int) -> xr.Dataset:
+    """`day` with only its share of the residuals that a report of so many `days` draws."""
+    rejected, random = day["rejected"].values.any(axis=1), np.random.default_rng(0)
+    rows = [
+        random.permutation(np.flatnonzero(which))[: max(1, _DRAWN // days)] for which in (rejected, ~rejected)
+    ]
+    return day.isel(observation=np.sort(np.concatenate(rows)))
 
 
 def _residuals(page: Page, sample: xr.Dataset) -> None:
@@ -58,7 +69,7 @@ def _residuals(page: Page, sample: xr.Dataset) -> None:
     )
     kept = np.where(sample["rejected"].values, np.nan, sample["residual"].values)
     axes = {"GPS time": sample["tag"].values, "elevation, °": np.degrees(sample["elevation"].values)}
-    for kind, values in zip(_KINDS, kept.T, strict=True):
+    for kind, values in zip(KINDS, kept.T, strict=True):
         known = np.isfinite(values)
         for label, along in axes.items():
             page.figure(lines({kind: (along[known], values[known])}, label, f"{kind}, m", dots=True))
@@ -70,12 +81,12 @@ def _rejected(page: Page, sample: xr.Dataset) -> None:
         return
     tags, residual = sample["tag"].values[row], sample["residual"].values[row, kind]
     page.heading("Rejected measurements")
-    sizes = {name: (tags[kind == k], np.abs(residual[kind == k])) for k, name in enumerate(_KINDS)}
+    sizes = {name: (tags[kind == k], np.abs(residual[kind == k])) for k, name in enumerate(KINDS)}
     page.figure(lines(sizes, "GPS time", "size of the residual, m", log_y=True, dots=True))
     page.table(
         ("the largest", "satellite", "kind", "residual, m"),
         [
-            (format_epoch(tags[k]), f"G{sample['prn'].values[row[k]]:02d}", _KINDS[kind[k]], residual[k])
+            (format_epoch(tags[k]), f"G{sample['prn'].values[row[k]]:02d}", KINDS[kind[k]], residual[k])
             for k in np.argsort(-np.abs(residual))[:_MOST_LISTED]
         ],
     )

@@ -1,5 +1,6 @@
 import tomllib
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -9,23 +10,21 @@ from gravdist.dynamics import Elements, OrbitForceSettings, Spacecraft, propagat
 from gravdist.dynamics.assembly import build_motion
 from gravdist.earth.time import add_seconds
 from gravdist.errors import GravdistWarning, InputError
-from gravdist.execution.cluster import Cluster
 from gravdist.formats import to_frame, write, write_field
 from gravdist.jobs.config import load_config
 from gravdist.jobs.init import template
-from gravdist.jobs.orbit_fit.job import fit_observations
-from gravdist.jobs.orbit_fit.settings import OrbitFitConfig
+from gravdist.navigation.settings import OrbitFitConfig
 from gravdist.schema import series
 
+BARE = {"max_degree": 2, "enabled": []}
 ONCE_PER_REVOLUTION = ["along_cos", "along_sin", "cross_cos", "cross_sin"]
 
 
 @pytest.fixture
 def fit(client, tmp_path):
     def run(files, **config):
-        with Cluster(client) as cluster:
-            observations = [{"kind": "positions", "files": files}]
-            return fit_observations({"observations": observations, **config}, tmp_path / "out", cluster)
+        observations = [{"kind": "positions", "files": files}]
+        return gravdist.fit_orbit({"observations": observations, **config}, tmp_path / "out", client).summary
 
     return run
 
@@ -94,3 +93,47 @@ def test_swarm_with_the_field_of_its_month(fit, real_data, tmp_path):
     c[:61, :61], s[:61, :61] = month.c, month.s
     write_field(replace(mean, c=c, s=s), tmp_path / "month.gfc")
     assert swarm(fit, real_data, 7, gravity=tmp_path / "month.gfc") < 0.035
+
+
+@pytest.fixture(scope="module")
+def circle():
+    times = add_seconds(np.datetime64("2019-09-03", "ns"), np.arange(0, 1800.0, 30))
+    motion = build_motion(OrbitForceSettings(**BARE), None, times[[0, -1]])
+    path = propagate(motion, times[0], *Elements(6.8e6, 0, 1.5).state(motion.gravity.gm), times)
+    return series(times, frame="GCRS", position=path.states(times)[0])
+
+
+@pytest.mark.parametrize("method", ["batch", "filter"])
+def test_datasets_in_and_the_same_results_out_of_both_methods(circle, tmp_path, monkeypatch, capsys, method):
+    monkeypatch.chdir(tmp_path)
+    observed = circle.copy(deep=True)
+    observed["position"][7] += 30
+    config = {"observations": [{"kind": "positions", "files": observed}], "forces": BARE}
+    config |= {"reference": {"orbit": circle}, "fit": {"method": method}}
+    result = gravdist.fit_orbit(config, workers=0, quiet=True)
+    assert (result.out, list(tmp_path.iterdir()), capsys.readouterr().out) == (None, [], "")
+    assert {"residual", "rejected", "sigma", "error", "state_covariance"} <= set(result.orbit)
+    assert np.flatnonzero(result.orbit["rejected"]).tolist() == [7]
+    assert np.abs(result.orbit["position"] - circle["position"]).max() < 1e-3
+    assert [result.summary[key] for key in ("measurements", "positions", "rejected")] == [60, 60, 1]
+    assert result.residuals["rejected"].sum() == 3 and result.summary["rms"] < 1e-3
+
+
+@pytest.mark.parametrize(
+    "spelling", ["out/orbit.zarr", "./out/../out/orbit.zarr/", "link.zarr", "o*/*.zarr", "url"]
+)
+def test_no_result_replaces_an_input(circle, tmp_path, monkeypatch, command, spelling):
+    monkeypatch.chdir(tmp_path)
+    write(circle, "out/orbit.zarr")
+    Path("link.zarr").symlink_to("out/orbit.zarr")
+    spelling = (tmp_path / "out/orbit.zarr").as_uri() if spelling == "url" else spelling
+    Path("fit.toml").write_text(f'observations = [{{ kind = "positions", files = "{spelling}" }}]')
+    for arguments in (("fit", "fit.toml"), ("gps", "--rinex", "a.rnx", "--sp3", spelling)):
+        status, printed = command("orbit", *arguments, "--out", "out", "--workers", 0)
+        assert status == 2 and "would replace the input" in printed
+    assert [path.name for path in Path("out").iterdir()] == ["orbit.zarr"]
+    write(circle, "out/gps.sp3")
+    assert (
+        "would replace the input"
+        in command("orbit", "simulate-gps", "out/gps.sp3", "--out", tmp_path / "out")[1]
+    )

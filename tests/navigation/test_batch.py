@@ -9,7 +9,9 @@ from gravdist.dynamics.forces.empirical import Empirical
 from gravdist.earth.time import add_seconds
 from gravdist.errors import InputError, UnderdeterminedError
 from gravdist.harmonics import normal_field
-from gravdist.navigation import Linearised, Measurements, Positions, fit_orbit
+from gravdist.observations.tracking.batch import fit_batch
+from gravdist.observations.tracking.measurements import Linearised, Measurements
+from gravdist.observations.tracking.positions import ObservedPositions
 
 START = np.datetime64("2019-09-03", "ns")
 MOTION = Motion.of(normal_field(), [Empirical.zero(("along",))])
@@ -20,24 +22,27 @@ TRUTH = propagate(MOTION.with_parameters({"along": -2e-7}), START, *STATE, add_s
 def positions(step, noise, seed=0, length=21_600.0):
     times = add_seconds(START, np.arange(0, length, step))
     errors = np.random.default_rng(seed).normal(0, noise, (len(times), 3))
-    return Positions(times, TRUTH.states(times)[0] + errors, np.full(len(times), noise))
+    return ObservedPositions(times, TRUTH.states(times)[0] + errors, np.full(len(times), noise))
 
 
 def fitted(data):
-    return fit_orbit(MOTION, START, data.first_state(MOTION), [data], {"along": np.inf})
+    return fit_batch(MOTION, START, data.first_state(MOTION), [data], {"along": np.inf})
 
 
 @pytest.mark.parametrize(("step", "noise", "hours"), [(10, 0.02, 6), (1, 10.0, 1.5), (600, 1.0, 6)])
 def test_truth_is_found_from_positions_alone(step, noise, hours):
     fit = fitted(positions(step, noise, length=3600.0 * hours))
-    assert (np.abs(fit.values - [*STATE.ravel(), -2e-7]) < 4 * fit.sigmas).all()
+    assert (
+        np.abs(fit.values - [*STATE.ravel(), -2e-7])
+        < 4 * np.sqrt(fit.variance_factor * np.diag(fit.covariance))
+    ).all()
     assert fit.variance_factor == pytest.approx(1, abs=0.4)
 
 
 def test_covariance_is_consistent():
     squares = []
     for seed in range(20):
-        fit = fit_orbit(MOTION, START, STATE, [positions(300, 0.1, seed)], {"along": np.inf})
+        fit = fit_batch(MOTION, START, STATE, [positions(300, 0.1, seed)], {"along": np.inf})
         error = fit.values - [*STATE.ravel(), -2e-7]
         squares.append(error @ np.linalg.solve(fit.covariance, error))
     assert 4.5 < np.mean(squares) < 9.5  # 7 ± 3σ
@@ -69,12 +74,12 @@ class BiasedRadius(Measurements):
 
 def test_another_measurement_with_its_own_parameter():
     data = positions(300, 0.01)
-    fit = fit_orbit(MOTION, START, STATE, [data, BiasedRadius(data.times)], {"bias": np.inf, "along": np.inf})
+    fit = fit_batch(MOTION, START, STATE, [data, BiasedRadius(data.times)], {"bias": np.inf, "along": np.inf})
     assert dict(zip(fit.names, fit.values, strict=True))["bias"] == pytest.approx(5.0, abs=0.005)
 
 
 def test_what_cannot_be_fitted_is_named():
     with pytest.raises(UnderdeterminedError, match="do not determine"):
-        fit_orbit(MOTION, START, STATE, [positions(30_000, 0.1)])
+        fit_batch(MOTION, START, STATE, [positions(30_000, 0.1)])
     with pytest.raises(InputError, match="Did you mean 'along'"):
-        fit_orbit(MOTION, START, STATE, [positions(600, 0.1)], {"alon": 1.0})
+        fit_batch(MOTION, START, STATE, [positions(600, 0.1)], {"alon": 1.0})

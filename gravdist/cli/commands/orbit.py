@@ -3,8 +3,8 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperCommand
 
+import gravdist
 from gravdist.cli.options import Config, Out, Scheduler, Workers
-from gravdist.messages import say
 
 _LISTS = ("--rinex", "--sp3", "--clocks")
 
@@ -33,13 +33,7 @@ def _files(text: str) -> Any:
 @app.command()
 def fit(config: Config, out: Out, workers: Workers = None, scheduler: Scheduler = None) -> None:
     """Fit a dynamic orbit to positions or ground tracking. See `gravdist init orbit-fit`."""
-    from gravdist.execution.cluster import Cluster
-    from gravdist.jobs.orbit_fit.job import fit_observations
-    from gravdist.report.orbit_fit import fit_lead
-
-    with Cluster(workers=workers, scheduler=scheduler) as cluster:
-        summary = fit_observations(config, out, cluster)
-    say(f"{fit_lead(summary)}\nWrote orbit.zarr and report.html to {out}")
+    gravdist.fit_orbit(config, out, workers=workers, scheduler=scheduler)
 
 
 @app.command(cls=_ListingCommand)
@@ -64,16 +58,18 @@ def gps(
     scheduler: Scheduler = None,
 ) -> None:
     """Determine a low satellite's orbit from its GPS code and phase."""
-    from gravdist.execution.cluster import Cluster
-    from gravdist.jobs.orbit_gps.job import orbit_from_gps
-    from gravdist.report.gps import gps_lead
-
-    files = {"rinex": rinex, "sp3": sp3, "clocks": clocks or (), "antex": antex, "gravity": gravity}
-    with Cluster(workers=workers, scheduler=scheduler) as cluster:
-        summary = orbit_from_gps(
-            files | {"antenna_offset": antenna_offset, "kinematic": kinematic}, out, cluster
-        )
-    say(f"{gps_lead(summary)}\nWrote orbit.zarr, orbit.sp3 and report.html to {out}")
+    gravdist.orbit_from_gps(
+        rinex,
+        sp3,
+        out,
+        clocks=clocks or (),
+        antex=antex,
+        gravity=gravity,
+        antenna_offset=antenna_offset,
+        kinematic=kinematic,
+        workers=workers,
+        scheduler=scheduler,
+    )
 
 
 @app.command()
@@ -82,7 +78,4 @@ def simulate_gps(
     out: Out,
 ) -> None:
     """Make the GPS observations, orbits and clocks that `orbit gps` needs, for a given orbit."""
-    from gravdist.jobs.orbit_gps.simulation import simulate_receiver
-
-    summary = simulate_receiver(orbit, out)
-    say(f"{summary['observations']:,} observations.\nWrote receiver.rnx, gps.sp3 and gps.clk to {out}")
+    gravdist.simulate_gps(orbit, out)

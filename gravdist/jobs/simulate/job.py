@@ -10,10 +10,10 @@ import xarray as xr
 from gravdist import store
 from gravdist.errors import InputError
 from gravdist.formats.goce.writing import write_orbits, write_product
+from gravdist.formats.orbits.inertial import read_gcrs_orbit
 from gravdist.formats.stores import open_store
 from gravdist.jobs.config import ConfigSource
 from gravdist.jobs.frame import Job, Out, Result, open_job
-from gravdist.jobs.orbit_files import read_gcrs_orbit
 from gravdist.jobs.simulate.filling import fill_stores
 from gravdist.jobs.stores import stored_datasets
 from gravdist.report.simulation import simulation_page

@@ -16,7 +16,7 @@ from gravdist.earth.time import DAY, SECOND, seconds_since
 from gravdist.formats.gnss.antex import NADIR
 from gravdist.interpolation import interpolate
 from gravdist.navigation.gps.observations import Observations
-from gravdist.navigation.noise import robust_scatter
+from gravdist.observations.tracking.screening import robust_sigma
 
 _POINTS = 11
 _ORBIT_MARGIN, _CLOCK_MARGIN = 31.0, 31.0  # s of extrapolation
@@ -162,7 +162,7 @@ class Constellation:
         bends = np.diff(np.diff(values) / steps) / np.sqrt(1 / steps[1:] + 1 / steps[:-1])
         with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # of clocks without values
             bends -= np.nanmedian(bends, axis=0)  # what all share goes to the receiver's clock
-            wander = robust_scatter(bends.T) ** 2
+            wander = robust_sigma(bends.T) ** 2
         wander[np.isfinite(bends).sum(axis=1) < 8] = _USUAL_WANDER
         return dict(zip(self.clocks["satellite"].values, wander.tolist(), strict=True))
 

@@ -11,7 +11,7 @@ from gravdist.earth.epochs import Epochs
 from gravdist.earth.time import SECOND, format_epoch, seconds_since
 from gravdist.errors import InputError
 from gravdist.navigation.gps.constellation import Constellation
-from gravdist.navigation.gps.filtering import Arc, ArcFilter, Noise
+from gravdist.navigation.gps.filtering import ArcFilter, LinearisedArc, Noise
 from gravdist.navigation.gps.linearisation import misfits
 from gravdist.navigation.gps.noise import likeliest_noise
 from gravdist.navigation.gps.observations import Observations
@@ -24,7 +24,7 @@ _HEIGHT_SIGMA, _GIVEN_HEIGHT_SIGMA = 1.0, 1e-4  # m
 
 
 @dataclass(frozen=True, eq=False)
-class GpsOrbit:
+class GpsArc:
     """The centre of mass at E epochs of GPS time, in the GCRS, and what became of the N observations."""
 
     times: Times
@@ -57,7 +57,7 @@ def determine_orbit(
     motion: Motion,
     antenna_offset: tuple[float, float, float] | None = None,
     kinematic: bool = False,
-) -> GpsOrbit:
+) -> GpsArc:
     """`observations` must all have an orbit and a clock. A reduced-dynamic orbit bridges their gaps.
 
     `antenna_offset` is along track, cross track and up, in m. Without it the height alone is estimated.
@@ -76,7 +76,11 @@ def determine_orbit(
         states[:, :3] = arc.reference.states[:, :3] + smoothed.deviation[:, :3] - lever
     counts = np.bincount(arc.epoch[run.accepted[:, 1]], minlength=len(epochs))
     kept = counts >= (_FEWEST_KINEMATIC if kinematic else 0)
-    return GpsOrbit(
+    if not kept.any():
+        raise InputError(
+            "No epoch has the five phases that a kinematic position needs.", "Leave out --kinematic."
+        )
+    return GpsArc(
         times=epochs.times[kept],
         position=states[kept, :3],
         velocity=states[kept, 3:],
@@ -108,16 +112,14 @@ def _linearised(
     motion: Motion,
     epochs: Epochs,
     offset: tuple[float, float, float] | None,
-) -> Arc:
-    transmitters, epoch = (
-        constellation.transmitters(observations),
-        np.searchsorted(epochs.times, observations.tags),
-    )
+) -> LinearisedArc:
+    transmitters = constellation.transmitters(observations)
+    epoch = np.searchsorted(epochs.times, observations.tags)
     points = point_positions(observations.code, transmitters, epoch, len(epochs))
     _check_points(points, epoch, epochs.times[0])
     reference = reference_orbit(motion, epochs, points)
     names, satellite = np.unique(observations.satellite, return_inverse=True)
-    return Arc(
+    return LinearisedArc(
         seconds_since(epochs.times, epochs.times[0]),
         epoch,
         satellite,
@@ -145,7 +147,7 @@ def _check_points(points: Points, epoch: np.ndarray, start: np.datetime64) -> No
         )
 
 
-def _screened(arc: Arc, run: ArcFilter) -> Arc:
+def _screened(arc: LinearisedArc, run: ArcFilter) -> LinearisedArc:
     """Without the outliers and with the slips that `run` has found, as forces make for a sharper test."""
     order = np.argsort(arc.passes, kind="stable")
     passes = np.empty_like(arc.passes)

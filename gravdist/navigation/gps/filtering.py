@@ -21,7 +21,7 @@ _HEIGHT, _CLOCK, _COMMON = 9, 10, 11
 _UNKNOWN = 300.0  # m: the sigma of a fresh clock, ambiguity or position
 _CORRELATION_TIME = 1800.0  # s, of the slow accelerations
 _SIDEWAYS = 3e-8  # m/s², cross track and radial: the pressure of light
-_KICK = np.repeat([30.0, 1.0], 3)  # m and m/s, by which the orbit is let go where the forces fail
+_KICK = np.repeat([30.0, 1.0], 3)  # m and m/s, of the covariance reset where the forces fail
 _LEAST_CLOCK_ERROR = 1e-4  # m
 
 
@@ -43,7 +43,7 @@ class Noise:
 
 
 @dataclass(frozen=True, eq=False)
-class Arc:
+class LinearisedArc:
     """E epochs and N observations."""
 
     seconds: Array
@@ -76,7 +76,9 @@ class Smoothed:
 class ArcFilter:
     """Runs forward over `span` when it is made. A `kinematic` one knows no forces."""
 
-    def __init__(self, arc: Arc, noise: Noise, span: range | None = None, kinematic: bool = False) -> None:
+    def __init__(
+        self, arc: LinearisedArc, noise: Noise, span: range | None = None, kinematic: bool = False
+    ) -> None:
         self._arc, self._noise, self._kinematic = arc, noise, kinematic
         self._span = span or range(len(arc.seconds))
         self._bounds = np.searchsorted(arc.epoch, np.arange(len(arc.seconds) + 1))
@@ -101,7 +103,7 @@ class ArcFilter:
         self.restarted: Mask = np.zeros(len(arc.epoch), bool)
         """Where the gate has found a cycle slip."""
         self.kicks: list[int] = []
-        """The epochs after which the orbit was let go."""
+        """The epochs after which the orbit's covariance was reset."""
         self.cost = 0.0
         """−2 log likelihood, with outliers counted as if they lay at the gate."""
 

@@ -7,7 +7,7 @@ from gravdist.arrays import Array, Indices, dot, norm
 from gravdist.earth.epochs import ROTATION_RATE
 from gravdist.formats.gnss.antex import NADIR
 from gravdist.navigation.gps.constellation import Transmitters
-from gravdist.navigation.signal import shapiro_delay
+from gravdist.observations.tracking.signal import shapiro_delay
 
 
 def line_of_sight(sender: Array, receiver: Array) -> tuple[Array, Array]:

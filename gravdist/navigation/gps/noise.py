@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from gravdist.navigation.gps.filtering import Arc, ArcFilter, Noise
-from gravdist.navigation.noise import robust_scatter
+from gravdist.navigation.gps.filtering import ArcFilter, LinearisedArc, Noise
+from gravdist.observations.tracking.screening import robust_sigma
 
 _SAMPLE = 600  # epochs: a revolution
 _USUAL = {"phase": 3e-3, "clock": 2e-3, "ambiguity": 4e-4, "acceleration": 5e-5, "drag": 1e-7}
@@ -24,7 +24,7 @@ _LEAST_CODE = 0.1  # m
 _MOST_INFLATION = 10.0
 
 
-def likeliest_noise(arc: Arc) -> Noise:
+def likeliest_noise(arc: LinearisedArc) -> Noise:
     """The levels under which the filter's innovations are likeliest, in a well-observed stretch."""
     best, span = Noise(*_code_noise(arc), **_USUAL), _sample(arc)
     lowest = ArcFilter(arc, best, span).cost
@@ -41,16 +41,16 @@ def likeliest_noise(arc: Arc) -> Noise:
     return best
 
 
-def _code_noise(arc: Arc) -> tuple[float, float]:
+def _code_noise(arc: LinearisedArc) -> tuple[float, float]:
     """The scatter, and how much larger a white noise would have to be to explain the means over passes."""
-    scatter = max(_LEAST_CODE, float(robust_scatter(arc.misfits.code)))
+    scatter = max(_LEAST_CODE, float(robust_sigma(arc.misfits.code)))
     counts = np.bincount(arc.passes)
     tamed = np.clip(arc.misfits.code, -10 * scatter, 10 * scatter)
     sums = np.bincount(arc.passes, tamed)[counts > 0] / np.sqrt(counts[counts > 0])
-    return scatter, float(np.clip(robust_scatter(sums) / scatter, 1, _MOST_INFLATION))
+    return scatter, float(np.clip(robust_sigma(sums) / scatter, 1, _MOST_INFLATION))
 
 
-def _sample(arc: Arc) -> range:
+def _sample(arc: LinearisedArc) -> range:
     """The stretch with the most phases."""
     size = min(_SAMPLE, len(arc.seconds))
     counts = np.bincount(arc.epoch, np.isfinite(arc.misfits.phase), len(arc.seconds))

@@ -11,7 +11,7 @@ from gravdist.dynamics.variational import counted_from
 from gravdist.earth.epochs import Epochs
 from gravdist.earth.time import SECOND, add_seconds
 from gravdist.navigation.gps.points import Points
-from gravdist.navigation.positions import Positions
+from gravdist.observations.tracking.positions import ObservedPositions
 
 _SEGMENT, _FIRST_FIT = 3600 * SECOND, 600 * SECOND
 _POINT_SIGMA = 3.0  # m
@@ -49,7 +49,9 @@ def _first_state(motion: Motion, epochs: Epochs, points: Points) -> Array:
     valid = np.flatnonzero(points.is_valid)
     times = add_seconds(epochs.times[valid], -points.clock[valid] / CMPS)
     head = slice(max(12, int(np.searchsorted(times, times[0] + _FIRST_FIT))))
-    positions = Positions(times[head], points.position[valid][head], np.full(len(valid), _POINT_SIGMA)[head])
+    positions = ObservedPositions(
+        times[head], points.position[valid][head], np.full(len(valid), _POINT_SIGMA)[head]
+    )
     light = replace(motion, forces=())
     position, velocity = positions.first_state(light)
     orbit = propagate(light, times[0], position, velocity, [epochs.times[0], times[0]])

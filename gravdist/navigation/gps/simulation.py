@@ -15,12 +15,15 @@ from gravdist.arrays import Array, Times, dot, norm, rotate, rotate_back
 from gravdist.earth.epochs import Epochs
 from gravdist.earth.frames import orbital_rotation
 from gravdist.earth.signals import FREQUENCIES, WAVELENGTHS
-from gravdist.earth.time import DAY, SECOND, seconds_since
+from gravdist.earth.time import DAY, SECOND, format_epoch, seconds_since
+from gravdist.errors import InputError
 from gravdist.formats.gnss.table import SLIP
 from gravdist.harmonics import GravityField
+from gravdist.interpolation import interpolate
 from gravdist.navigation.gps.constellation import yaw_steering
 from gravdist.navigation.gps.model import wind_up
-from gravdist.navigation.signal import shapiro_delay
+from gravdist.navigation.gps.observations import STEP
+from gravdist.observations.tracking.signal import shapiro_delay
 from gravdist.schema import series
 
 NAMES = [f"G{prn:02d}" for prn in range(1, 31)]
@@ -31,6 +34,8 @@ _ORIGIN = np.datetime64("2000-01-01", "ns")
 _ORBIT_STEP, _CLOCK_STEP, _MARGIN = 900 * SECOND, 30 * SECOND, 6 * 900 * SECOND
 _CLOCK_WANDER = 4e-6  # m²/s, as of a rubidium clock
 _MASK = np.radians(10.0)
+_COARSEST_ORBIT = 61 * SECOND
+_HIGHEST_ORBIT = 10e6  # m from the centre, for an antenna that looks up
 
 
 @dataclass(frozen=True)
@@ -52,7 +57,7 @@ class GpsData:
     """Every 30 s."""
 
 
-def simulate_gps(
+def receive_signals(
     states: Callable[[Times], tuple[Array, Array]], tags: Times, receiver: Receiver, seed: int = 0
 ) -> GpsData:
     """`states` gives the GCRS position and velocity of the centre of mass at any epochs among `tags`."""
@@ -73,6 +78,26 @@ def simulate_gps(
         series(sparse, frame="ITRS", satellites=NAMES, position=position).assign(clock=clock_table(sparse)),
         series(nodes, satellites=NAMES).assign(clock=clock_table(nodes)),
     )
+
+
+def receive_along(orbit: xr.Dataset, name: str, receiver: Receiver, seed: int) -> GpsData:
+    """At whole multiples of the step, where the GCRS `orbit` has samples close enough to interpolate."""
+    times, position = orbit["time"].values, orbit["position"].values
+    if norm(position).max() > _HIGHEST_ORBIT:
+        raise InputError(
+            f"{name} rises over {_HIGHEST_ORBIT / 1e3:,.0f} km from the centre.", "Use a low orbit."
+        )
+    tags = np.arange(times[0] + (_ORIGIN - times[0]) % STEP, times[-1] + np.timedelta64(1, "ns"), STEP)
+    after = np.clip(np.searchsorted(times, tags), 1, len(times) - 1)
+    if len(times) < 8 or not len(tags := tags[times[after] - times[after - 1] < _COARSEST_ORBIT]):
+        cause = f"{name} has too few positions from {format_epoch(times[0])} on."
+        raise InputError(cause, "Give an orbit with a step of 60 s or less.")
+
+    def states(wanted: Times) -> tuple[Array, Array]:
+        arguments = seconds_since(times, times[0]), position, seconds_since(wanted, times[0])
+        return interpolate(*arguments), interpolate(*arguments, derivative=True)
+
+    return receive_signals(states, tags, receiver, seed)
 
 
 def _kepler(satellite: np.ndarray, times: Times, earlier: Array | float) -> tuple[Array, Array]:

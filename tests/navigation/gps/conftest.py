@@ -4,7 +4,7 @@ import pytest
 from gravdist.dynamics import OrbitForceSettings, Spacecraft, propagate
 from gravdist.dynamics.assembly import build_motion
 from gravdist.earth.time import SECOND
-from gravdist.navigation.gps.simulation import Receiver, simulate_gps
+from gravdist.navigation.gps.simulation import Receiver, receive_signals
 
 
 @pytest.fixture(scope="session")
@@ -28,4 +28,4 @@ def flight(fly):
 @pytest.fixture(scope="session")
 def recorded(flight):
     trajectory, tags = flight
-    return simulate_gps(trajectory.states, tags, Receiver())
+    return receive_signals(trajectory.states, tags, Receiver())

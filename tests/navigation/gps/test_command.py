@@ -5,12 +5,12 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from gravdist import read
-from gravdist.arrays import norm
+from gravdist import GravdistWarning, orbit_from_gps, read, simulate_gps
+from gravdist.arrays import norm, unit
 from gravdist.formats import to_frame, write
 from gravdist.formats.gnss.rinex import write_rinex
 from gravdist.jobs.init import template
-from gravdist.schema import series
+from gravdist.schema import series, to_tensor
 
 
 @pytest.fixture
@@ -52,6 +52,25 @@ def test_two_days_from_simulated_files_and_again_from_checkpoints(
     stamps = [path.stat().st_mtime_ns for path in Path("o/work").glob("*/complete.json")]
     assert run(*arguments)[0] == 0
     assert stamps == [path.stat().st_mtime_ns for path in Path("o/work").glob("*/complete.json")]
+
+
+def test_a_kinematic_orbit_with_its_covariance_from_datasets_alone(fly, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    trajectory, tags = fly(6)
+    truth = series(tags, frame="GCRS", position=trajectory.states(tags)[0])
+    data = simulate_gps(truth)
+    with pytest.warns(GravdistWarning, match="Without --antex"):
+        options = {"clocks": data.clocks, "antenna_offset": (0, 0, 0.45), "kinematic": True, "workers": 0}
+        orbit = orbit_from_gps(data.rinex, data.sp3, **options).orbit
+    assert not list(tmp_path.iterdir()) and orbit.attrs["frame"] == "ITRS"
+    covariance = orbit["covariance"]
+    assert covariance.dims == ("time", "component") and covariance.attrs["units"] == "m^2"
+    assert " ".join(covariance["component"].values) == "xx yy zz xy xz yz"
+    up = unit(orbit["position"].values)
+    radial = np.einsum("ni,nij,nj->n", up, to_tensor(covariance.values), up)
+    np.testing.assert_allclose(np.sqrt(radial), orbit["sigma"].sel(direction="radial"), rtol=1e-6)
+    error = norm(orbit["position"].values - to_frame(truth, "ITRS")["position"].values)
+    assert (error < 3 * norm(orbit["sigma"].values)).all()
 
 
 @pytest.mark.parametrize(

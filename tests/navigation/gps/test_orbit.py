@@ -1,4 +1,3 @@
-import json
 from types import SimpleNamespace
 
 import numpy as np
@@ -6,28 +5,29 @@ import pytest
 
 from gravdist import read
 from gravdist.arrays import norm, rotate, rotate_back
+from gravdist.dynamics import OrbitForceSettings
 from gravdist.earth.epochs import Epochs
 from gravdist.errors import InputError
-from gravdist.jobs.orbit_gps.day import day_orbit
-from gravdist.jobs.orbit_gps.inputs import GpsSettings
+from gravdist.messages import recorded_warnings
 from gravdist.navigation.gps import Constellation, Observations, dual_frequency
+from gravdist.navigation.gps.day import day_orbit
 from gravdist.navigation.gps.filtering import Noise
 from gravdist.navigation.gps.model import wind_up
 from gravdist.navigation.gps.points import point_positions
-from gravdist.navigation.gps.simulation import Receiver, simulate_gps
+from gravdist.navigation.gps.simulation import Receiver, receive_signals
 from gravdist.schema import to_tensor
 
 
 def solve(trajectory, data, observations=None, orbits=None, **flags):
     """The orbit, its figures and its errors."""
-    settings = GpsSettings(rinex="-", sp3="-", **{"antenna_offset": Receiver().antenna_offset} | flags)
     observed = Observations.of(dual_frequency(data.observations if observations is None else observations))
-    orbit = day_orbit(
-        observed, Constellation(data.orbits if orbits is None else orbits, data.clocks), settings
-    )
+    constellation = Constellation(data.orbits if orbits is None else orbits, data.clocks)
+    flags = {"antenna_offset": Receiver().antenna_offset} | flags
+    with recorded_warnings(hold=True) as messages:
+        orbit, arcs = day_orbit(observed, constellation, OrbitForceSettings(), **flags)
     times = orbit["time"].values
     error = orbit["position"].values - rotate(Epochs(times).rotation, trajectory.states(times)[0])
-    return orbit, json.loads(orbit.attrs["day"]), error
+    return orbit, {"arcs": arcs, "warnings": messages}, error
 
 
 def rms(error):
@@ -90,7 +90,7 @@ def test_a_manoeuvre_is_followed_and_named(fly):
         return np.concatenate([before.states(times[early]), after.states(times[~early])], axis=1)
 
     whole = SimpleNamespace(states=states)
-    data = simulate_gps(states, np.append(tags, tags[-1] + (later[1:] - later[0])), Receiver())
+    data = receive_signals(states, np.append(tags, tags[-1] + (later[1:] - later[0])), Receiver())
     _, figures, error = solve(whole, data)
     assert np.percentile(norm(error), 90) < 0.1
     assert "predicted orbit at 2019-09-03 05:20" in figures["warnings"][-1]
@@ -166,7 +166,7 @@ def test_real_pseudoranges_meet_the_reference_orbit(real_data):
 @pytest.mark.validation
 def test_a_simulated_day_with_good_clocks_is_within_2_cm(fly):
     trajectory, tags = fly(1440, "2019-09-03")
-    data = simulate_gps(trajectory.states, tags, Receiver())
+    data = receive_signals(trajectory.states, tags, Receiver())
     for flags in ({"antenna_offset": None}, {"kinematic": True}):
         _, figures, error = solve(trajectory, data, **flags)
         print(f"{flags}: {rms(error):.4f} m, formally {figures['arcs'][0]['formal_error']:.4f}")

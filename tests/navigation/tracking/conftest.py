@@ -3,10 +3,9 @@ import warnings
 
 import pytest
 
+from gravdist import fit_orbit
 from gravdist.errors import GravdistWarning
-from gravdist.execution.cluster import Cluster
 from gravdist.jobs.init import template
-from gravdist.jobs.orbit_fit.job import fit_observations
 
 
 @pytest.fixture
@@ -14,9 +13,9 @@ def fit(client, tmp_path):
     """Runs a config into tmp_path/out. The warnings are in the summary."""
 
     def run(config):
-        with Cluster(client) as cluster, warnings.catch_warnings():
+        with warnings.catch_warnings():
             warnings.simplefilter("ignore", GravdistWarning)
-            return fit_observations(config, tmp_path / "out", cluster)
+            return fit_orbit(config, tmp_path / "out", client).summary
 
     return run
 

@@ -9,15 +9,11 @@ from gravdist.dynamics import Elements, Motion, propagate
 from gravdist.dynamics.forces.empirical import Empirical
 from gravdist.earth.time import add_seconds
 from gravdist.jobs.config import load_config
-from gravdist.jobs.orbit_fit.settings import OrbitFitConfig
-from gravdist.jobs.orbit_fit.tracking.inputs import (
-    known_trajectory,
-    motion_over,
-    read_network,
-    simulate_series,
-)
-from gravdist.navigation import Positions
+from gravdist.navigation.known import FitSetup
 from gravdist.navigation.sequential import filter_orbit
+from gravdist.navigation.settings import OrbitFitConfig
+from gravdist.observations.tracking.positions import ObservedPositions
+from gravdist.observations.tracking.stations import Network
 
 
 def squared_errors(states, truth):
@@ -28,14 +24,13 @@ def squared_errors(states, truth):
 @pytest.mark.validation
 def test_the_covariance_is_consistent_over_100_draws(spektr):
     config = load_config(OrbitFitConfig, spektr)
-    network, random = read_network(config), np.random.default_rng(1)
+    setup = FitSetup(config, Network({each.name: each.place() for each in config.stations}), {})
+    random = np.random.default_rng(1)
     times = add_seconds(np.datetime64(config.observations[0].start, "ns"), [0, 300, 900, 1800])
-    truth = known_trajectory(config.reference, "reference", config, times[[0, -1]])
-    motion, sigma, found = motion_over(config, times), np.repeat([5e3, 0.05], 3), []
+    truth = setup.trajectory("reference", times)
+    motion, sigma, found = setup.motion(times), np.repeat([5e3, 0.05], 3), []
     for draw in range(100):
-        data = [
-            each.tracking for each in simulate_series(config.observations[0], draw, config, network, print)
-        ]
+        data = list(setup.simulated(config.observations[0], draw))
         guess = np.vstack(truth.states(times[:1])) + random.normal(0, sigma).reshape(2, 3)
         solution = filter_orbit(motion, times, guess, sigma, data)
         found.append([squared_errors(states, truth) for states in (solution.filtered, solution.orbit)])
@@ -53,7 +48,7 @@ def test_process_noise_follows_an_unknown_force_with_honest_errors():
     truth = propagate(replace(motion, forces=(pushes,)), start, *state, times)
     position = truth.states(times)[0] + random.normal(0, 0.1, (len(times), 3))
     position[[0, 90], 1] += [3000, 2]
-    data = Positions(times, position, np.full(len(times), 0.1)).subset(
+    data = ObservedPositions(times, position, np.full(len(times), 0.1)).subset(
         (times < times[120]) | (times > times[140])
     )
     solution = filter_orbit(

@@ -4,22 +4,20 @@ import numpy as np
 import pytest
 import xarray as xr
 
+from gravdist import fit_orbit
 from gravdist.errors import InputError
-from gravdist.execution.cluster import Cluster
 from gravdist.formats import write
 from gravdist.formats.tracking.measurements import UNITS
 from gravdist.jobs.config import load_config
 from gravdist.jobs.init import template
-from gravdist.jobs.orbit_fit.job import fit_observations
-from gravdist.jobs.orbit_fit.settings import OrbitFitConfig
+from gravdist.navigation.settings import OrbitFitConfig
 from gravdist.schema import series
 
 
 @pytest.fixture(scope="module")
 def table(client, tmp_path_factory):
     out = tmp_path_factory.mktemp("simulated")
-    with Cluster(client) as cluster:
-        fit_observations(tomllib.loads(template("orbit-spektr-r")), out, cluster)
+    fit_orbit(tomllib.loads(template("orbit-spektr-r")), out, client)
     return (out / "tracking.csv").read_text()
 
 

@@ -13,11 +13,11 @@ from gravdist.earth.stations import pole_tide, solid_tide
 from gravdist.earth.time import add_seconds, to_gps
 from gravdist.earth.troposphere import Troposphere
 from gravdist.formats.tracking.measurements import BOUNCE, RECEIVE, TRANSMIT, UNITS, Kind, tracking_table
-from gravdist.navigation.signal import clock_lag
-from gravdist.navigation.solution import States
-from gravdist.navigation.stations import Site
-from gravdist.navigation.tracking import Tracking
+from gravdist.navigation.estimate import States
 from gravdist.navigation.vlbi import Baseline
+from gravdist.observations.tracking.ground import Tracking
+from gravdist.observations.tracking.signal import clock_lag
+from gravdist.observations.tracking.stations import Site
 
 START = np.datetime64("2019-09-03", "ns")
 TIMES = add_seconds(START, [100.0, 400.0])

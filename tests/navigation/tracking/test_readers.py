@@ -6,7 +6,7 @@ import gravdist
 from gravdist.earth.frames import horizon_rotation
 from gravdist.errors import GravdistWarning, InputError
 from gravdist.formats.tracking.measurements import TRANSMIT, read_tracking
-from gravdist.navigation.stations import Network
+from gravdist.observations.tracking.stations import Network
 
 TDM = """CCSDS_TDM_VERS = 2.0
 META_START

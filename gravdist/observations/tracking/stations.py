@@ -12,6 +12,8 @@ from gravdist.earth.epochs import Epochs
 from gravdist.earth.frames import horizon_rotation
 from gravdist.earth.stations import pole_tide, solid_tide
 from gravdist.earth.time import add_seconds, format_epoch, seconds_since
+from gravdist.errors import InputError, suggest
+from gravdist.formats.tracking.measurements import ROW
 from gravdist.formats.tracking.sinex_stations import ENTRY
 from gravdist.messages import warn
 
@@ -29,6 +31,23 @@ class Network:
     def names(self) -> set[str]:
         listed = (table["station"].values[table["role"].values == "position"] for table in self.tables)
         return set(self.fixed).union(*(names.tolist() for names in listed))
+
+    def require(self, name: str, key: str) -> None:
+        if name not in self.names:
+            remedy = suggest(name, sorted(self.names)) if self.names else "Add it under [[stations]]."
+            raise InputError(f"{key} names the station '{name}', which is not known.", remedy)
+
+    def known_rows(self, table: xr.Dataset) -> xr.Dataset:
+        """A tracking table without the measurements of unknown stations, which are named."""
+        stations, remedy = table["station"].values, "Add it under [[stations]] or to station_files."
+        unknown = sorted(set(stations) - self.names)
+        for name in unknown:
+            files = table["source"].values[stations == name]
+            cause = f"{files[0]}: the station '{name}' is not known"
+            if len(unknown) == len(set(stations)):
+                raise InputError(f"{cause}, nor is any other that it names.", remedy)
+            warn(f"{cause}, so its {len(files)} measurements are left out. {remedy}")
+        return table.isel({ROW: ~np.isin(stations, unknown)})
 
     def position(self, name: str, times: Times) -> Array:
         """(N, 3) in the ITRS: of the instrument, with the plate's motion and without the tides."""
@@ -57,14 +76,13 @@ def _eccentricity(name: str, entries: xr.Dataset, times: Times, position: Array)
     known = index >= 0
     known[known] = seconds_since(times[known], entries["end"].values[index[known]]) <= 1
     if not known.all():
-        message = (
+        warn(
             f"No eccentricity of station {name} holds at {format_epoch(times[~known][0])}, so its marker "
             "stands in for the instrument, which may be metres away. Add them to station_files."
         )
-        warn(message)
     result, vector = np.zeros_like(position), entries["vector"].values[index[known]]
-    turned = rotate_back(horizon_rotation(position[known]), vector[:, ::-1])
-    result[known] = np.where(entries["role"].values[index[known], None] == "UNE", turned, vector)
+    rotated = rotate_back(horizon_rotation(position[known]), vector[:, ::-1])
+    result[known] = np.where(entries["role"].values[index[known], None] == "UNE", rotated, vector)
     return result
 
 
@@ -100,12 +118,12 @@ class Site:
 
     def later(self, seconds: Array) -> Array:
         """The position some `seconds` (N,) on, for a light time or a Doppler count."""
-        return self.turned(self.position + self.creep * seconds[:, None], seconds)
+        return self.rotated(self.position + self.creep * seconds[:, None], seconds)
 
-    def turned(self, vectors: Array, seconds: Array) -> Array:
+    def rotated(self, vectors: Array, seconds: Array) -> Array:
         """Earth-fixed `vectors` (N, 3), some `seconds` on."""
-        turn = self.spin * seconds[:, None]
-        angle = np.linalg.norm(turn, axis=1, keepdims=True)
-        across = np.cross(turn, vectors)
-        inward = np.cross(turn, across) * np.sinc(angle / (2 * np.pi)) ** 2 / 2
+        rotation = self.spin * seconds[:, None]
+        angle = np.linalg.norm(rotation, axis=1, keepdims=True)
+        across = np.cross(rotation, vectors)
+        inward = np.cross(rotation, across) * np.sinc(angle / (2 * np.pi)) ** 2 / 2
         return vectors + across * np.sinc(angle / np.pi) + inward

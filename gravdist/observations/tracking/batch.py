@@ -10,13 +10,13 @@ from gravdist.arrays import Array, Mask
 from gravdist.dynamics import Motion, PropagationStoppedError, Trajectory, propagate, sensitivities
 from gravdist.earth.time import format_epoch
 from gravdist.errors import InputError, UnderdeterminedError
-from gravdist.navigation.measurements import Linearised, Measurements
-from gravdist.navigation.noise import inliers
+from gravdist.observations.tracking.measurements import Linearised, Measurements
+from gravdist.observations.tracking.screening import inliers
 
 STATE_NAMES = ("x", "y", "z", "vx", "vy", "vz")
 _MAX_ITERATIONS = 25
 _FREE_ITERATIONS = 15  # after which a measurement at the limit no longer goes in and out
-_CONVERGED = 1e-3  # the last correction moves the computed values by this much of their scatter
+_CONVERGED = 1e-3  # the last correction moves the computed values by this much of their residuals
 _SINGULAR = 1e-11
 
 
@@ -25,13 +25,13 @@ class DivergenceError(InputError):
 
 
 @dataclass(frozen=True, eq=False)
-class OrbitFit:
+class BatchFit:
     epoch: np.datetime64
     names: tuple[str, ...]
     """`STATE_NAMES`, then the estimated parameters."""
     values: Array
     covariance: Array
-    """For the stated sigmas. Multiply it by `variance_factor` for the scatter that was found."""
+    """For the stated sigmas. Multiply it by `variance_factor` to match the residuals."""
     variance_factor: float
     motion: Motion
     """With the fitted force parameters."""
@@ -45,10 +45,6 @@ class OrbitFit:
     def state(self) -> Array:
         """GCRS position and velocity (2, 3) at `epoch`."""
         return self.values[:6].reshape(2, 3)
-
-    @property
-    def sigmas(self) -> Array:
-        return np.sqrt(self.variance_factor * np.diag(self.covariance))
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,7 +82,7 @@ class Unknowns:
         return motion.with_parameters(dict(zip(self.dynamic, values[6:].tolist(), strict=False)))
 
 
-def fit_orbit(
+def fit_batch(
     motion: Motion,
     epoch: np.datetime64,
     state: Array,
@@ -94,12 +90,13 @@ def fit_orbit(
     estimate: Mapping[str, float] | None = None,
     outlier_threshold: float = 6.0,
     state_sigma: Array | float = np.inf,
-) -> OrbitFit:
+) -> BatchFit:
     """Improve `state` (2, 3) at `epoch`, and the parameters in `estimate`.
 
     `estimate` names parameters of the forces or the measurements, each with the sigma of its present value
     (infinite for none), as `state_sigma` (6,) does for the state.
-    Measurements beyond `outlier_threshold` times their sigma and the scatter are left out.
+    Measurements beyond `outlier_threshold` times both their sigma and the robust standard deviation are left
+    out.
     """
     unknowns = Unknowns.of(motion, state, state_sigma, measurements, estimate or {})
     names, prior, prior_weight = unknowns.names, unknowns.prior, 1 / unknowns.sigma
@@ -117,7 +114,7 @@ def fit_orbit(
         if np.linalg.norm(design @ correction) < _CONVERGED * max(np.linalg.norm(misfit), len(misfit) ** 0.5):
             redundancy = len(misfit) - len(names) + np.diag(covariance) @ prior_weight**2
             factor = float(misfit @ misfit / redundancy) if redundancy >= 1 else 1.0
-            return OrbitFit(
+            return BatchFit(
                 epoch, names, values, covariance, factor, motion, trajectory, parts, kept, iteration
             )
         values = values + correction

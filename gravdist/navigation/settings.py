@@ -2,12 +2,13 @@
 
 from typing import Annotated, Literal, Self
 
+import numpy as np
 from pydantic import Field, PositiveFloat, model_validator
 
+from gravdist.arrays import Array
 from gravdist.dynamics import IntegratorSettings, OrbitForceSettings, Spacecraft
-from gravdist.dynamics.forces.empirical import Term
 from gravdist.dynamics.settings import AccelerometerSettings
-from gravdist.jobs.orbit_fit.tracking.settings import (
+from gravdist.navigation.tracking_settings import (
     FirstGuess,
     KnownOrbit,
     SimulatedObservations,
@@ -15,9 +16,8 @@ from gravdist.jobs.orbit_fit.tracking.settings import (
     TrackingObservations,
     Vlbi,
 )
+from gravdist.observations.tracking.force_parameters import ForceParameters
 from gravdist.settings import Epoch, Files, Settings
-
-Group = Literal["drag", "radiation", "accelerometer_bias", "accelerometer_scale", "thrust"]
 
 
 class PositionObservations(Settings):
@@ -31,7 +31,7 @@ class PositionObservations(Settings):
     """Of each coordinate, in m."""
 
 
-class Fit(Settings):
+class FitSettings(ForceParameters):
     """The arcs, and what is estimated in each beside its starting state."""
 
     start: Epoch | None = None
@@ -45,23 +45,13 @@ class Fit(Settings):
     """Least squares, or the extended Kalman filter with its smoother."""
     process_noise: float = Field(default=0.0, ge=0, le=1)
     """For the filter: a white acceleration on each axis, in m/s²/√Hz, that stands for unknown forces."""
-    estimate: tuple[Group, ...] | None = None
-    """Any of drag and radiation (their coefficients), accelerometer_bias, accelerometer_scale and thrust
-    (a push along the GCRS axes that changes linearly). Left out: the first three, as far as their forces
-    act."""
-    empirical: tuple[Term, ...] = ()
-    """Accelerations to estimate: along, cross and radial, each also with _cos and _sin for once a
-    revolution."""
-    empirical_minutes: float | None = Field(default=None, ge=0.1)
-    """Estimate a new set of them this often. Left out: one set in each arc."""
-    empirical_sigma: PositiveFloat = 1e-7
-    """How far from zero they are expected to be, in m/s²."""
     outlier_threshold: float = Field(default=6.0, ge=3)
-    """Reject measurements beyond this multiple of both their sigma and the scatter."""
+    """Reject measurements beyond this multiple of both their sigma and the robust standard deviation."""
     tolerance: PositiveFloat = 100.0
-    """With ground tracking: call an arc poorly observable if its 3σ error of position exceeds this, in m."""
-    step: float = Field(default=60.0, ge=0.1, le=86_400)
-    """With ground tracking or the filter: the step of the orbit that is written, in s."""
+    """Call an arc poorly observable if its 3σ error of position exceeds this, in m."""
+    step: float | None = Field(default=None, ge=0.1, le=86_400)
+    """The step of the orbit that is written, in s, beside the epochs of observed positions. Left out: 60,
+    but only those epochs in a batch fit to positions without `[initial]`."""
 
     @model_validator(mode="after")
     def _check_method(self) -> Self:
@@ -82,7 +72,7 @@ class OrbitFitConfig(Settings):
 
     observations: tuple[Observations, ...] = Field(min_length=1)
     """The measurements."""
-    fit: Fit = Fit()
+    fit: FitSettings = FitSettings()
     """The arcs and the unknowns."""
     forces: OrbitForceSettings = OrbitForceSettings()
     """The gravity field and the other forces."""
@@ -104,10 +94,17 @@ class OrbitFitConfig(Settings):
     """A source and a telescope, for which the orbit's errors are given as delay and fringe rate."""
 
     @property
-    def is_plain(self) -> bool:
-        """Whether this is a batch fit to positions and nothing else."""
-        extras = self.initial or self.reference or self.vlbi or self.fit.method == "filter"
-        return not extras and all(each.kind == "positions" for each in self.observations)
+    def is_unconstrained(self) -> bool:
+        """Whether the state needs no prior, as in a batch fit to positions without a first guess."""
+        has_tracking = any(each.kind != "positions" for each in self.observations)
+        return not (has_tracking or self.initial or self.fit.method == "filter")
+
+    @property
+    def state_sigma(self) -> Array:
+        """The prior (6,) of the state at the start of an arc."""
+        guess = self.initial or FirstGuess.model_construct()
+        sigmas = np.repeat([guess.position_sigma, guess.velocity_sigma], 3)
+        return np.full(6, np.inf) if self.is_unconstrained else sigmas
 
     @model_validator(mode="after")
     def _check_orbits(self) -> Self:

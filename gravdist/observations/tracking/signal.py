@@ -11,7 +11,7 @@ from gravdist.earth.ephemerides import GM, body_position
 from gravdist.earth.time import add_seconds, seconds_since
 from gravdist.formats.tracking.measurements import RECEIVE, TRANSMIT
 from gravdist.harmonics import GravityField
-from gravdist.navigation.stations import Site
+from gravdist.observations.tracking.stations import Site
 
 LONGEST_LEG = 10.0
 """In s: to twice the distance of the Lagrange points."""

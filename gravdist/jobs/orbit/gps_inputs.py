@@ -3,45 +3,49 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import reduce
-from typing import Literal
+from typing import Literal, Self
 
 import numpy as np
 import xarray as xr
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from gravdist import store
+from gravdist.dynamics import OrbitForceSettings
 from gravdist.earth.time import DAY, SECOND, as_times, format_epoch
 from gravdist.errors import InputError
 from gravdist.formats import expand, merge, read, to_frame
 from gravdist.formats.gnss.table import OBSERVATIONS
 from gravdist.navigation.gps import Constellation, Observations, dual_frequency
 from gravdist.settings import FieldName, File, Files, Settings
-from gravdist.store import file_identity, fingerprint, load
 
 Role = Literal["rinex", "sp3", "clocks"]
 
 _MARGIN = 3 * 3600 * SECOND  # of GPS orbits and clocks around a day
 _STRAY = 600 * SECOND  # a file's epochs so far into another day stay with their own
+_LONGEST_LEVER = 100.0  # m
 _WORDS = {"sp3": "GPS orbits", "clocks": "GPS clocks"}
 
 
 class GpsSettings(Settings):
-    """The flags of `gravdist orbit gps`."""
+    """The arguments of `orbit_from_gps`."""
 
     rinex: Files = Field(min_length=1)
-    """Observations of one receiver: RINEX or GPS1B."""
     sp3: Files = Field(min_length=1)
-    """Orbits of the GPS satellites."""
     clocks: Files = ()
-    """RINEX clocks, in place of those in the SP3 files."""
     antex: File | None = None
-    """The antennas of the GPS satellites."""
     gravity: FieldName = "egm96"
-    """The gravity field, which is used to degree 120."""
     antenna_offset: tuple[float, float, float] | None = None
-    """From the centre of mass to the receiver's antenna: along track, cross track and up, in m."""
     kinematic: bool = False
-    """Give positions that owe nothing to the forces."""
+
+    @model_validator(mode="after")
+    def _check_offset(self) -> Self:
+        if max(map(abs, self.antenna_offset or (0.0,))) > _LONGEST_LEVER:
+            raise ValueError(f"the antenna offset is over {_LONGEST_LEVER:g} m.\nGive it in metres.")
+        return self
+
+    @property
+    def forces(self) -> OrbitForceSettings:
+        return OrbitForceSettings(gravity=self.gravity)
 
     def files(self) -> list[tuple[Role, str]]:
         given: dict[Role, Files] = {"rinex": self.rinex, "sp3": self.sp3, "clocks": self.clocks}
@@ -49,7 +53,7 @@ class GpsSettings(Settings):
 
 
 @dataclass(frozen=True)
-class Stored:
+class StoredFile:
     role: Role
     file: str
     store: str
@@ -59,11 +63,11 @@ class Stored:
 
 
 @dataclass(frozen=True)
-class Day:
+class GpsDay:
     date: np.datetime64
     start: np.datetime64
     stop: np.datetime64
-    inputs: tuple[Stored, ...]
+    inputs: tuple[StoredFile, ...]
 
     def observations(self) -> Observations:
         pieces = self._pieces("rinex", self.start, self.stop - np.timedelta64(1, "ns"))
@@ -80,7 +84,7 @@ class Day:
         pieces = []
         for each in self.inputs:
             if each.role == role and each.first <= last and each.last >= first:
-                pieces.append(load(each.store).sel(time=slice(first, last)))
+                pieces.append(store.load(each.store).sel(time=slice(first, last)))
                 pieces[-1].encoding["source"] = each.file
         return pieces
 
@@ -92,13 +96,13 @@ class Day:
         return reduce(xr.Dataset.combine_first, reversed(pieces))
 
 
-def ingest(job: tuple[Role, str], work: str) -> Stored:
+def ingest(job: tuple[Role, str], work: str) -> StoredFile:
     """A task."""
     role, file = job
-    location = f"{work}/{role}-{fingerprint(file_identity(file))}"
+    location = f"{work}/{role}-{store.fingerprint(store.file_identity(file))}"
     data = store.cached(location, lambda: _read(role, file))
     first, last = data["time"].values[[0, -1]]
-    return Stored(role, file, location, first, last, data.attrs.get("marker", ""))
+    return StoredFile(role, file, location, first, last, data.attrs.get("marker", ""))
 
 
 def read_antennas(file: str) -> xr.Dataset:
@@ -108,7 +112,7 @@ def read_antennas(file: str) -> xr.Dataset:
     return data
 
 
-def plan_days(stored: Sequence[Stored]) -> list[Day]:
+def plan_days(stored: Sequence[StoredFile]) -> list[GpsDay]:
     stored = sorted(stored, key=lambda each: each.first)
     observed = [each for each in stored if each.role == "rinex"]
     _check_one_receiver(observed)
@@ -116,18 +120,14 @@ def plan_days(stored: Sequence[Stored]) -> list[Day]:
         _check_overlap(observed, [each for each in stored if each.role == role])
     dates = np.unique(np.concatenate([_dates(each) for each in observed]))
     edges = [observed[0].first, *as_times(dates[1:]), max(each.last for each in observed) + SECOND]
-    return [
-        Day(
-            date,
-            start,
-            stop,
-            tuple(s for s in stored if s.first < stop + _MARGIN and s.last > start - _MARGIN),
-        )
-        for date, start, stop in zip(dates, edges, edges[1:], strict=False)
-    ]
+    days = []
+    for date, start, stop in zip(dates, edges, edges[1:], strict=False):
+        near = tuple(each for each in stored if each.first < stop + _MARGIN and each.last > start - _MARGIN)
+        days.append(GpsDay(date, start, stop, near))
+    return days
 
 
-def _dates(each: Stored) -> np.ndarray:
+def _dates(each: StoredFile) -> np.ndarray:
     trim = min(_STRAY, (each.last - each.first) // 2)
     first, last = np.array([each.first + trim, each.last - trim]).astype("datetime64[D]")
     return np.arange(first, last + DAY.astype("timedelta64[D]"))
@@ -147,7 +147,7 @@ def _read(role: Role, file: str) -> xr.Dataset:
     return to_frame(data, "ITRS") if role == "sp3" else data
 
 
-def _check_one_receiver(observed: Sequence[Stored]) -> None:
+def _check_one_receiver(observed: Sequence[StoredFile]) -> None:
     files = {"".join(filter(str.isalnum, each.receiver)).upper(): each for each in observed if each.receiver}
     if len(files) > 1:
         first, second = list(files.values())[:2]
@@ -157,7 +157,7 @@ def _check_one_receiver(observed: Sequence[Stored]) -> None:
         )
 
 
-def _check_overlap(observed: Sequence[Stored], products: Sequence[Stored]) -> None:
+def _check_overlap(observed: Sequence[StoredFile], products: Sequence[StoredFile]) -> None:
     if products and not any(p.first < o.last and p.last > o.first for p in products for o in observed):
         raise InputError(
             f"The observations {_extent(observed)}, but the {_WORDS[products[0].role]} {_extent(products)}.",
@@ -165,6 +165,6 @@ def _check_overlap(observed: Sequence[Stored], products: Sequence[Stored]) -> No
         )
 
 
-def _extent(files: Sequence[Stored]) -> str:
+def _extent(files: Sequence[StoredFile]) -> str:
     named = files[0].file + (f" and {len(files) - 1} more" if len(files) > 1 else "")
     return f"in {named} run from {format_epoch(files[0].first)} to {format_epoch(max(f.last for f in files))}"

@@ -3,13 +3,17 @@
 import math
 from typing import Literal, Self
 
+import numpy as np
 from pydantic import Field, PositiveFloat, model_validator
 
+from gravdist.arrays import Array
+from gravdist.earth.frames import geodetic_position
 from gravdist.formats.tracking.measurements import UNITS, Kind
 from gravdist.settings import Epoch, Files, Settings
 
 Vector = tuple[float, float, float]
 MAX_SIMULATED = 1_000_000
+_BIAS_SIGMAS = {"m": 1e5, "m/s": 100.0, "rad": math.radians(1.0)}
 
 
 class GroundModel(Settings):
@@ -35,6 +39,10 @@ class GroundModel(Settings):
         """In SI units."""
         by_unit = {"m": self.range_sigma, "m/s": self.range_rate_sigma, "rad": math.radians(self.angle_sigma)}
         return self.laser_sigma if kind == "laser_range" else by_unit[UNITS[kind]]
+
+    def bias_sigma(self, kind: str) -> float:
+        """The prior of a station's bias in SI units, or 0 if it is not estimated."""
+        return _BIAS_SIGMAS[UNITS[kind]] if kind in self.biases else 0.0
 
 
 class TrackingObservations(GroundModel):
@@ -95,6 +103,12 @@ class Station(Settings):
         if self.position and not 6.35e6 < math.hypot(*self.position) < 6.39e6:
             raise ValueError("the position is not on the Earth's surface.\nGive it in metres.")
         return self
+
+    def place(self) -> Array:
+        """The ITRS position in m."""
+        if self.latitude is None or self.longitude is None:
+            return np.array(self.position)
+        return geodetic_position(np.radians(self.latitude), np.radians(self.longitude), self.height)
 
 
 class KnownOrbit(Settings):

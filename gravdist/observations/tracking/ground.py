@@ -1,6 +1,6 @@
 """Ranges, Doppler and angles from the ground as measurements."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -15,9 +15,9 @@ from gravdist.earth.frames import geodetic
 from gravdist.earth.time import add_seconds, as_epoch
 from gravdist.earth.troposphere import Troposphere
 from gravdist.formats.tracking.measurements import ROW, UNITS
-from gravdist.navigation.measurements import Linearised, Measurements
-from gravdist.navigation.signal import LONGEST_LEG, Path, clock_lag
-from gravdist.navigation.stations import Site
+from gravdist.observations.tracking.measurements import Linearised, Measurements
+from gravdist.observations.tracking.signal import LONGEST_LEG, Path, clock_lag
+from gravdist.observations.tracking.stations import Site
 
 _SHORT_COUNT = 0.5  # s
 
@@ -34,6 +34,8 @@ class Tracking(Measurements):
     sigma: float
     troposphere: bool = True
     reflector_offset: float = 0.0
+    bias_sigma: float = 0.0
+    """The prior of the station's bias, or 0 if that is not estimated."""
 
     @cached_property
     def station(self) -> str:
@@ -113,7 +115,7 @@ class Tracking(Measurements):
         return Path.solve(trajectory, self.site, self.times, self.table["tag"].values, shift)
 
     def _elevation(self, satellite: Array, shift: Array) -> Array:
-        up = self.site.turned(self.site.horizon[:, 2], shift)
+        up = self.site.rotated(self.site.horizon[:, 2], shift)
         return np.arcsin(np.clip(dot(up, unit(satellite - self.site.later(shift))), -1, 1))
 
     def _range(self, path: Path, shift: Array) -> Array:
@@ -164,13 +166,8 @@ class Tracking(Measurements):
         return angle, rotate_back(axes, gradient)
 
 
-def simulate_tracking(
-    planned: Tracking, truth: Trajectory, min_elevation: float, random: np.random.Generator
-) -> Tracking | None:
-    """The measurements of `planned` at which the satellite is above `min_elevation`, with white noise."""
-    visible = planned.elevation(truth) >= min_elevation
-    if not visible.any():
-        return None
-    seen = planned.subset(visible)
-    values = seen.compute(truth)[1] + random.normal(0, seen.sigma, len(seen.times))
-    return replace(seen, table=seen.table.assign(value=seen.table["value"].copy(data=values)))
+def by_station(table: xr.Dataset) -> Iterator[tuple[str, str, xr.Dataset]]:
+    """The rows of a tracking table for each station and kind."""
+    stations, kinds = table["station"].values, table["kind"].values
+    for name, kind in sorted(set(zip(stations, kinds, strict=True))):
+        yield name, kind, table.isel({ROW: (stations == name) & (kinds == kind)})

@@ -1,6 +1,6 @@
 """Positions as measurements."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -11,14 +11,14 @@ from gravdist.dynamics import Motion, Trajectory
 from gravdist.earth.frames import orbital_rotation
 from gravdist.earth.time import seconds_since
 from gravdist.interpolation import interpolate
-from gravdist.navigation.batch import fit_orbit
-from gravdist.navigation.measurements import Linearised, Measurements
+from gravdist.observations.tracking.batch import fit_batch
+from gravdist.observations.tracking.measurements import Linearised, Measurements
 
-_FIRST_SAMPLES = 12
+_FIRST_SAMPLES, _NEAREST_SAMPLES = 12, 24
 
 
 @dataclass(frozen=True, eq=False)
-class Positions(Measurements):
+class ObservedPositions(Measurements):
     """GCRS positions (N, 3) at rising epochs, with their `sigma` (N,) in m.
 
     Residuals are along track, cross track and radial.
@@ -29,14 +29,26 @@ class Positions(Measurements):
     sigma: Array
     components = 3
 
+    @classmethod
+    def join(cls, parts: Sequence[Self]) -> Self:
+        columns = zip(*((part.times, part.position, part.sigma) for part in parts), strict=True)
+        times, position, sigma = map(np.concatenate, columns)
+        order = np.argsort(times, kind="stable")
+        return cls(times[order], position[order], sigma[order])
+
     @property
     def span(self) -> tuple[Times, Times]:
         return self.times[0], self.times[-1]
 
-    def subset(self, chosen: Mask) -> Self:
+    def subset(self, chosen: Mask | slice) -> Self:
         return replace(
             self, times=self.times[chosen], position=self.position[chosen], sigma=self.sigma[chosen]
         )
+
+    def nearest(self, epoch: np.datetime64) -> Self:
+        """Enough positions for a state: those that follow `epoch`, or else the last."""
+        first = np.searchsorted(self.times, epoch).clip(0, max(0, len(self.times) - _NEAREST_SAMPLES))
+        return self.subset(slice(first, first + _NEAREST_SAMPLES))
 
     def linearise(self, trajectory: Trajectory, parameters: Mapping[str, float]) -> Linearised:
         position, velocity = trajectory.states(self.times)
@@ -50,17 +62,14 @@ class Positions(Measurements):
         seconds = seconds_since(self.times, self.times[0])
         radian = np.sqrt(np.median(norm(self.position[:_FIRST_SAMPLES])) ** 3 / motion.gravity.gm)
         count = max(_FIRST_SAMPLES, int(np.searchsorted(seconds, radian / 4)))
-        state = self._head(count)._rough_state(motion, radian)
+        state = self.subset(slice(count))._rough_state(motion, radian)
         while count < len(seconds):
-            state = fit_orbit(motion, self.times[0], state, [self._head(count)]).state
+            state = fit_batch(motion, self.times[0], state, [self.subset(slice(count))]).state
             count *= 12
         return state
 
-    def _head(self, count: int) -> "Positions":
-        return Positions(self.times[:count], self.position[:count], self.sigma[:count])
-
     def _rough_state(self, motion: Motion, radian: float) -> Array:
-        """From differences of position. `radian` is the time in which the orbit turns by one."""
+        """From differences of position. `radian` is the time in which the satellite covers one radian."""
         seconds = seconds_since(self.times, self.times[0])
         near = seconds <= radian / 2
         if near.sum() < 6:

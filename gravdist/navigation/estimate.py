@@ -6,7 +6,7 @@ import numpy as np
 
 from gravdist.arrays import Array, Mask, Times
 from gravdist.dynamics import Motion, sensitivities
-from gravdist.navigation.batch import OrbitFit
+from gravdist.observations.tracking.batch import BatchFit
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,7 +19,7 @@ class States:
 
 
 @dataclass(frozen=True, eq=False)
-class Solution:
+class OrbitEstimate:
     orbit: States
     """From all measurements, with the covariance for the stated sigmas."""
     names: tuple[str, ...]
@@ -34,9 +34,11 @@ class Solution:
     iterations: int
     filtered: States | None = None
     """From the measurements up to each epoch."""
+    least_factor: float = 1.0
+    """Covariances are not scaled below this, since a prior does not improve with small residuals."""
 
     @classmethod
-    def of_batch(cls, fit: OrbitFit, times: Times) -> "Solution":
+    def of_batch(cls, fit: BatchFit, times: Times) -> "OrbitEstimate":
         dynamic = [name for name in fit.names[6:] if name in fit.motion.parameters]
         change = sensitivities(fit.motion, fit.trajectory, fit.epoch, times, dynamic)
         size = change.shape[2]
@@ -47,5 +49,5 @@ class Solution:
 
     @property
     def inflation(self) -> float:
-        """The factor on all covariances where the residuals are larger than their sigmas."""
-        return max(1.0, self.variance_factor)
+        """The factor on all covariances that makes the sigmas match the residuals."""
+        return max(self.least_factor, self.variance_factor)

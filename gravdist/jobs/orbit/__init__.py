@@ -1,0 +1,1 @@
+"""`gravdist orbit`: orbits from positions, ground tracking and GPS."""

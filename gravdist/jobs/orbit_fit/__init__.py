@@ -1,1 +1,0 @@
-"""`gravdist orbit fit`."""

@@ -1,1 +1,0 @@
-"""`gravdist orbit fit` with ground tracking, or with the Kalman filter."""

@@ -1,1 +1,0 @@
-"""`gravdist orbit gps`, and the simulator of its inputs."""

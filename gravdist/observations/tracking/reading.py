@@ -1,0 +1,46 @@
+"""From files to stations, ground tracking and positions."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import xarray as xr
+
+from gravdist.arrays import Array
+from gravdist.errors import InputError
+from gravdist.formats import expand, read
+from gravdist.formats.orbits.inertial import read_gcrs_orbit
+from gravdist.formats.tracking.measurements import ROW, join_tracking, read_tracking
+from gravdist.formats.tracking.sinex_stations import ENTRY
+from gravdist.messages import warn
+from gravdist.observations.tracking.positions import ObservedPositions
+from gravdist.observations.tracking.stations import Network
+
+
+def read_network(locations: Sequence[str], fixed: Mapping[str, Array]) -> Network:
+    tables = {file: read(file, "stations") for file in (expand(list(locations)) if locations else ())}
+    for file, table in tables.items():
+        if ENTRY not in table.dims:
+            raise InputError(f"{file} holds no stations.", "Name SINEX files in station_files.")
+    return Network(fixed, list(tables.values()))
+
+
+def read_positions(locations: tuple[str, ...], sigma: float = 1.0) -> ObservedPositions:
+    orbit = read_gcrs_orbit(locations)
+    times = orbit["time"].values
+    return ObservedPositions(times, orbit["position"].values, np.full(len(times), sigma))
+
+
+def read_ground_tracking(locations: Sequence[str]) -> xr.Dataset:
+    """One tracking table without repeated measurements, which names the `source` of each row."""
+    tables = {file: read_tracking(file) for file in expand(list(locations))}
+    table = join_tracking([with_source(table, file) for file, table in tables.items()])
+    repeated = table[["station", "kind", "value"]].to_dataframe().duplicated().to_numpy()
+    if len(files := table["source"].values[repeated]):
+        warn(f"{len(files)} measurements are repeated, first in {files[0]}, and count once.")
+    if len(satellites := sorted(set(table["satellite"].values) - {""})) > 1:
+        warn(f"The files name different satellites, which are taken as one: {', '.join(satellites)}.")
+    return table.isel({ROW: ~repeated})
+
+
+def with_source(table: xr.Dataset, source: str) -> xr.Dataset:
+    return table.assign(source=(ROW, np.full(table.sizes[ROW], source, dtype=object)))
