@@ -76,6 +76,7 @@ def build_forces(
 
 
 def require_whole_field(field: GravityField, name: str) -> None:
+    field.require_earth(name)
     if abs(field.c[0, 0] - 1) > 1e-3:
         raise InputError(
             f"{name} has C00 = {field.c[0, 0]:g}, so it is no whole field.",

@@ -3,7 +3,7 @@
 from gravdist.formats.access.locations import expand
 from gravdist.formats.access.text import decode
 from gravdist.formats.fields.icgem import write_field
-from gravdist.formats.fields.loading import load_field, load_model
+from gravdist.formats.fields.loading import load_field, load_model, load_rates
 from gravdist.formats.fields.model import FieldModel
 from gravdist.formats.fields.normals import read_normals, write_normals
 from gravdist.formats.merging import merge
@@ -20,6 +20,7 @@ __all__ = [
     "expand",
     "load_field",
     "load_model",
+    "load_rates",
     "merge",
     "read",
     "read_aod1b",

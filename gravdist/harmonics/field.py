@@ -61,6 +61,20 @@ class GravityField:
     def max_degree(self) -> int:
         return len(self.c) - 1
 
+    @property
+    def is_of_earth(self) -> bool:
+        """Whether GM is the Earth's. That of Venus, the nearest, is 18 % smaller."""
+        return abs(self.gm / GravityField.gm - 1) < 0.05
+
+    def require_earth(self, name: str) -> None:
+        """Refuse the field of another body, which the message calls `name`."""
+        if not self.is_of_earth:
+            raise InputError(
+                f"{name} has GM = {self.gm:.4g} m³/s² and R = {self.radius / 1e3:.0f} km, "
+                "which are not the Earth's.",
+                "gravdist has the rotation and the tides of the Earth alone. Name a model of the Earth.",
+            )
+
     def potential(self, xyz: ArrayLike) -> Array:
         """Gravitational potential (N,) in m²/s², degree 0 included, at ITRS points (N, 3) in m."""
         return self._evaluate(xyz, 0)
@@ -107,6 +121,7 @@ class GravityField:
                 f"{self.name or 'The field'} does not state its tide system, so it cannot be converted.",
                 "Add a tide_system line (tide_free, zero_tide or mean_tide) to the file's header.",
             )
+        self.require_earth(self.name or "The field")
         c = self.c.copy()
         c[2:3, 0] += PERMANENT_C20[tide_system] - PERMANENT_C20[self.tide_system]
         return replace(self, c=c, tide_system=tide_system)

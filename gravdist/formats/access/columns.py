@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from gravdist.formats.access.source import Source
-from gravdist.formats.access.text import ends_in_cut_number
+from gravdist.formats.access.text import ends_in_cut_number, separated
 
 _FORTRAN_EXPONENT = re.compile(r"(?<=[\d.])[Dd](?=[-+]?\d)")
 
@@ -27,7 +27,7 @@ def parse_columns(source: Source, first: int, lines: list[str], dtype: Any, expe
     """The records in `lines`, of which the first has the number `first`."""
     if not any(map(str.strip, lines)):
         return np.empty(0, dtype)
-    for attempt in (lines, (_FORTRAN_EXPONENT.sub("e", text) for text in lines)):
+    for attempt in (lines, (_FORTRAN_EXPONENT.sub("e", separated(text)) for text in lines)):
         if (records := _load(attempt, np.dtype(dtype))) is not None:
             return records
     if len(lines) == 1:

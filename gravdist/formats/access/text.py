@@ -14,6 +14,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+_TOUCHING = re.compile(r"(?<=\S)(?=-\d*\.\d)")  # a minus that begins a number, and so no exponent
 _STRAY_BYTES = "gravdist-latin-1"
 
 
@@ -62,6 +63,11 @@ def number(word: str) -> float:
     if not math.isfinite(value) or "_" in word:
         raise ValueError(word)
     return value
+
+
+def separated(text: str) -> str:
+    """`text` with a blank before each negative number that fills its column and touches the one before."""
+    return _TOUCHING.sub(" ", text)
 
 
 def ends_in_cut_number(lines: Sequence[str]) -> bool:

@@ -15,6 +15,9 @@ from gravdist.formats.access.source import Source
 from gravdist.formats.access.text import ends_in_cut_number
 from gravdist.formats.fields.model import CONSTANT, TERM, TRIANGLES, FieldModel
 from gravdist.harmonics import MAX_DEGREE, GravityField
+from gravdist.harmonics.field import PERMANENT_C20
+
+_TIDE_FREE_C20, _C20_RANGE = -4.841653e-4, 1e-9
 
 
 @cache
@@ -60,7 +63,9 @@ class Terms:
             raise ValueError(values)
         self._rows.extend((*values, *(0.0,) * (6 - len(values)), shape, origin, end, period, line))
 
-    def model(self, max_degree: int | None, normalised: bool = True, **constants: Any) -> FieldModel:
+    def model(
+        self, max_degree: int | None, normalised: bool = True, holds_rates: bool = False, **constants: Any
+    ) -> FieldModel:
         """The model, if all of it has arrived. `constants` are those of GravityField."""
         terms = np.frombuffer(self._rows, TERM)
         if not len(terms):
@@ -72,13 +77,13 @@ class Terms:
         self._check_complete(n[constant], m[constant], degree)
         if not normalised:
             _normalise(terms, n, m)
-        elif 1.0e-3 < -terms["c"][constant & (n == 2) & (m == 0)][:1].sum() < 1.2e-3:
+        elif 1.08e-3 < -terms["c"][constant & (n == 2) & (m == 0)][:1].sum() < 1.09e-3:
             raise self._source.error(
                 "C20 is that of an unnormalised model.", "Say so in an ICGEM header: norm unnormalized"
             )
         static = constant & np.isnan(terms["origin"])
         triangles = np.zeros((4, degree + 1, degree + 1))
-        triangles[0, 0, 0] = 0.0 if (n[constant] == 0).any() else 1.0
+        triangles[0, 0, 0] = 0.0 if holds_rates or (n[constant] == 0).any() else 1.0
         triangles[:, n[static], m[static]] = [terms[name][static] for name in TRIANGLES]
         held = TRIANGLES if terms["sigma_c"].any() or terms["sigma_s"].any() else TRIANGLES[:2]
         constants.update(zip(held, triangles, strict=False))
@@ -86,7 +91,28 @@ class Terms:
             base = GravityField(**constants)
         except InputError as error:
             raise self._source.error(error.cause, error.remedy) from None
-        return FieldModel(base, self._with_origins(terms[~static]))
+        self._check_tide_system(base, terms[constant & (n == 2) & (m == 0)])
+        return FieldModel(base, self._with_origins(terms[~static]), holds_rates)
+
+    def _check_tide_system(self, base: GravityField, c20: np.ndarray) -> None:
+        """The tide systems lie 4.2e-9 and more apart in C20, and the Earth's has moved by under 1e-9."""
+        stated = base.tide_system
+        if (
+            stated == "unknown"
+            or not base.is_of_earth
+            or not len(c20)
+            or np.median(c20["sigma_c"]) > _C20_RANGE / 3
+        ):
+            return
+        value = float(np.median(c20["c"]))
+        scaled = value * base.gm / GravityField.gm * (base.radius / GravityField.radius) ** 2
+        for system, tide in PERMANENT_C20.items():
+            if system != stated and abs(scaled - tide - _TIDE_FREE_C20) < _C20_RANGE:
+                self._source.warn(
+                    f"it is labelled {stated}, but C20 = {value:.7e} is a {system.replace('_', '-')} value "
+                    f"({stated.replace('_', '-')} is near {_TIDE_FREE_C20 + PERMANENT_C20[stated]:.6e}). "
+                    "The label is used; correct it if it is wrong."
+                )
 
     def _check_range(self, terms: np.ndarray, max_degree: int | None) -> int:
         n, m = terms["n"], terms["m"]

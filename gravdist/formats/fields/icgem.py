@@ -2,15 +2,20 @@
 
 import re
 from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
 from itertools import takewhile
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from gravdist.earth.time import as_times, mjd
+from gravdist.errors import InputError
 from gravdist.formats.access.locations import Location
-from gravdist.formats.access.output import write_lines
+from gravdist.formats.access.output import one_line, write_lines
 from gravdist.formats.access.source import Source
-from gravdist.formats.access.text import number
+from gravdist.formats.access.text import number, separated
 from gravdist.formats.fields.coefficients import Terms, stamp_day
 from gravdist.formats.fields.model import (
     CONSTANT,
@@ -18,8 +23,8 @@ from gravdist.formats.fields.model import (
     SINE,
     TREND,
     FieldModel,
-    dataset_field,
     field_format,
+    period_facts,
 )
 from gravdist.harmonics import GravityField
 
@@ -43,6 +48,8 @@ _TIDE_SYSTEMS = {
     "unknown": "unknown",
 }
 _SIGNATURE = re.compile(r"^[ \t]*(end_of_head|begin_of_head|(earth_)?gravity_constant\s)", re.I | re.M)
+_DATE = r"(\d{8}|\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d)?)?)"
+_PERIOD = re.compile(rf"period[ _]of[ _](?:the )?data\W+{_DATE}\s*(?:-|–|to|/)\s*{_DATE}", re.I)
 _STAMP = re.compile(r"\d{8}(\.\d*)?")
 _NUMERIC = re.compile(r"[-+−]?\.?\d|[-+]?(nan|inf)|\*\*", re.I)
 
@@ -62,7 +69,7 @@ def read_model(source: Source) -> FieldModel:
                 if not text.lstrip().startswith("#"):
                     raise source.unreadable(line, text, "a coefficient: key n m C S, then sigmas") from None
     norms = {"fullynormalized": "yes", "normalized": "yes", "unnormalized": ""}
-    return terms.model(
+    model = terms.model(
         int(_number(source, header, "max_degree")) if "max_degree" in header else None,
         normalised=bool(_choice(source, header, "norm", norms, "yes")),
         gm=gm,
@@ -70,6 +77,7 @@ def read_model(source: Source) -> FieldModel:
         tide_system=_choice(source, header, "tide_system", _TIDE_SYSTEMS, "unknown"),
         name=header.get("modelname", (0, source.filename))[1],
     )
+    return replace(model, facts=_period(source, model.static.name))
 
 
 def write_field(field: GravityField, location: Location, remark: str = "") -> None:
@@ -91,6 +99,30 @@ def _read_header(source: Source, lines: Iterator[tuple[int, str]]) -> Header:
         elif key in _KEYS and value:
             header[key] = (line, value[0].strip())
     raise source.cut_off("the header has no end_of_head line")
+
+
+def _period(source: Source, name: str) -> dict[str, Any]:
+    """Of the data: as the header states it, or as the name of a monthly model does."""
+    header = source.head.partition("end_of_head")[0]
+    with suppress(ValueError):
+        if stated := _PERIOD.search(header):
+            start, end = (
+                np.datetime64(re.sub(r"^(\d{4})(\d\d)", r"\1-\2-", text)) for text in stated.groups()
+            )
+            end += np.timedelta64(end.dtype == "M8[D]", "D")  # a bare date names the last day
+        elif stated := re.search(r"(?<!\d)(\d{4})(\d{3})-(\d{4})(\d{3})(?!\d)", name):
+            start, end = (
+                np.datetime64(stated[i], "D") + np.timedelta64(int(stated[i + 1]) - (i == 1), "D")
+                for i in (1, 3)
+            )
+        elif stated := re.search(r"_((?:19|20)\d\d-\d\d(?:-\d\d)?)(?:\.|$)", name):
+            start = np.datetime64(stated[1])
+            end = start + np.timedelta64(1, "D" if start.dtype == "M8[D]" else "M")
+        if stated:
+            unused = re.search(r"^[ \t]*unused_days[ \t:]+(\d.*)", header, re.M)
+            facts = period_facts(*mjd(as_times([start, end])))
+            return facts | ({"unused_days": unused[1].strip()} if facts and unused else {})
+    return {}
 
 
 def _number(source: Source, header: Header, key: str) -> float:
@@ -124,7 +156,7 @@ def _add(terms: Terms, line: int, words: list[str]) -> None:
             return terms.add(line, [number(word) for word in words[1:]])
         except ValueError:
             pass
-    words = [key, *takewhile(_NUMERIC.match, words[1:])]  # a remark may follow
+    words = [key, *takewhile(_NUMERIC.match, separated(" ".join(words[1:])).split())]  # a remark may follow
     period = number(words.pop()) if shape in (COSINE, SINE) else 1.0
     days: list[float] = []
     while key != "gfc" and len(words) > 5 and _STAMP.fullmatch(words[-1]):
@@ -162,12 +194,23 @@ def _lines(field: GravityField, remark: str) -> Iterator[str]:
 
 
 def _write_dataset(data: xr.Dataset, location: str) -> None:
-    write_field(dataset_field(data, data.encoding.get("source", "The dataset")), location)
+    model = FieldModel.of_dataset(data, data.encoding.get("source", "The dataset"))
+    if model.holds_rates:
+        raise InputError(f"{location}: ICGEM cannot hold rates without a field.", "Write a .gsm or a .zarr.")
+    facts, remarks = model.facts, []
+    if {"start", "end"} <= facts.keys():
+        start, end = (np.datetime64(facts[key], "s") for key in ("start", "end"))
+        remarks.append(f"time_period_of_data: {start} to {end}")
+    if "unused_days" in facts:
+        remarks.append(f"unused_days: {one_line(facts['unused_days'])}")
+    write_field(model.static, location, "\n".join(remarks))
 
 
 def _recognises(source: Source) -> bool:
-    """SINEX files quote an ICGEM header in their comments."""
-    return bool(_SIGNATURE.search(source.head)) and not source.head.lstrip().startswith("%=SNX")
+    """SINEX files quote an ICGEM header in their comments, and ICGEM's grids end theirs in the same way."""
+    return bool(_SIGNATURE.search(source.head)) and not re.search(
+        r"\A\s*%=SNX|^ *gridstep ", source.head, re.M
+    )
 
 
 FORMAT = field_format("ICGEM", _recognises, read_model, suffixes=(".gfc",), write=_write_dataset)

@@ -1,13 +1,15 @@
 """A gravity model as files give it, perhaps changing with time, and a field as a dataset."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
+from gravdist.arrays import Times
 from gravdist.earth.time import MJD_ZERO, add_seconds, as_times, format_epoch, mjd
 from gravdist.errors import InputError
 from gravdist.formats.access.source import Source
@@ -18,8 +20,10 @@ from gravdist.messages import warn
 Epoch = np.datetime64 | datetime | str
 
 YEAR = 365.25  # days
-CONSTANT, TREND, COSINE, SINE = range(4)
+CONSTANT, TREND, COSINE, SINE, BEFORE = range(5)  # the last is a constant up to its origin
 TRIANGLES = ("c", "s", "sigma_c", "sigma_s")
+RATE = "_rate"
+PERIOD_KEYS = ("start", "end", "unused_days")
 TERM = np.dtype(
     [(name, float) for name in ("n", "m", *TRIANGLES, "shape", "origin", "end", "period", "line")]
 )
@@ -31,10 +35,31 @@ class FieldModel:
 
     Each of `terms` adds to one coefficient of `static`. Its `origin` is an MJD and its `period` in years.
     It holds from `origin` to `end`, or always if `end` is infinite.
+    With `holds_rates`, `static` is no field but its change per Julian year, as in a model of glacial
+    isostatic adjustment. `facts` are further attributes of its dataset, such as the data's `start` and `end`.
     """
 
     static: GravityField
     terms: np.ndarray = field(default_factory=lambda: np.empty(0, TERM), repr=False)
+    holds_rates: bool = False
+    facts: Mapping[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def of_dataset(cls, data: xr.Dataset, source: object) -> "FieldModel":
+        """The inverse of `to_dataset`."""
+        rates = {name: name.removesuffix(RATE) for name in map(str, data.data_vars) if name.endswith(RATE)}
+        holds_rates = f"c{RATE}" in rates
+        facts = {key: data.attrs[key] for key in PERIOD_KEYS if key in data.attrs}
+        static = dataset_field(data.rename(rates) if holds_rates else data, source)
+        return cls(static, holds_rates=holds_rates, facts=facts)
+
+    def to_dataset(self, epoch: Epoch | None = None) -> xr.Dataset:
+        """That of the field at `epoch`. Rates are named c_rate, s_rate and so on, and are per year."""
+        data = self.at(epoch).to_dataset().assign_attrs(self.facts)
+        if self.holds_rates:
+            rates = {f"{name}{RATE}": part.assign_attrs(units="1/year") for name, part in data.items()}
+            return xr.Dataset(rates, attrs=data.attrs)
+        return data
 
     @property
     def is_time_variable(self) -> bool:
@@ -51,7 +76,8 @@ class FieldModel:
                 f"{file or self.static.name} has degrees 0 to {self.max_degree}, not {max_degree}.",
                 "Ask for a degree in that range, or name a larger model.",
             )
-        return FieldModel(self.static.to_degree(max_degree), self.terms[self.terms["n"] <= max_degree])
+        terms = self.terms[self.terms["n"] <= max_degree]
+        return replace(self, static=self.static.to_degree(max_degree), terms=terms)
 
     def at(self, epoch: Epoch | None) -> GravityField:
         """The field at `epoch`; with None at the reference epoch, if the model has a single one."""
@@ -62,7 +88,7 @@ class FieldModel:
         years = (day - terms["origin"]) / YEAR
         angle = 2 * np.pi * years / terms["period"]
         factor = np.choose(
-            terms["shape"].astype(int), [np.ones_like(years), years, np.cos(angle), np.sin(angle)]
+            terms["shape"].astype(int), [np.ones_like(years), years, np.cos(angle), np.sin(angle), years < 0]
         )
         place = terms["n"].astype(int), terms["m"].astype(int)
         triangles: dict[str, Any] = {}
@@ -96,7 +122,7 @@ class FieldModel:
         if len(origins) > 1 and np.isfinite(self.terms["end"]).any():
             raise InputError(
                 f"{self.static.name} changes with time and has several validity intervals.",
-                "Give the epoch at which to evaluate it (epoch=... or --epoch).",
+                "Give an epoch to load_field, or with --epoch to `gravdist convert` or `gravdist compare`.",
             )
         day = float(origins[counts.argmax()])
         warn(f"{self.static.name} changes with time, and is taken at its reference epoch {_date(day)}.")
@@ -114,7 +140,7 @@ def field_format(
     name: str, recognises: Callable[[Source], bool], model: Callable[[Source], FieldModel], **options: Any
 ) -> FieldFormat:
     def read(source: Source) -> Iterator[xr.Dataset]:
-        yield model(source).at(None).to_dataset()
+        yield model(source).to_dataset()
 
     return FieldFormat(name, recognises, read, "field", model=model, **options)
 
@@ -138,6 +164,26 @@ def is_field(data: xr.Dataset) -> bool:
     return {"c", "s"} <= set(data) and data["c"].ndim == 2 and {"gm", "radius"} <= set(data.attrs)
 
 
+def day_epoch(days: ArrayLike) -> Times:
+    """The epochs of MJDs, to the second."""
+    return add_seconds(MJD_ZERO, np.rint(np.multiply(days, 86_400)))
+
+
+def period_facts(start: float, end: float) -> dict[str, Any]:
+    """The attributes for data from one MJD up to another; none if that is no period."""
+    if not 30_000 < start < end < 100_000:
+        return {}
+    return dict(zip(("start", "end"), map(format_epoch, day_epoch([start, end])), strict=True))
+
+
+def year_day(year: float) -> float:
+    """The MJD of a decimal year. Raises ValueError."""
+    if not 1800 < year < 2200:
+        raise ValueError(year)
+    first, following = mjd(as_times([f"{int(year) + step}-01-01" for step in (0, 1)]))
+    return float(first + year % 1 * (following - first))
+
+
 def _day_of(epoch: Epoch) -> float:
     try:
         if (
@@ -153,4 +199,4 @@ def _day_of(epoch: Epoch) -> float:
 
 
 def _date(day: float) -> str:
-    return format_epoch(add_seconds(MJD_ZERO, [day * 86_400])[0])[:16]
+    return format_epoch(day_epoch([day])[0])[:16]

@@ -14,9 +14,9 @@ from gravdist.arrays import Array
 from gravdist.earth.time import format_epoch
 from gravdist.formats.access.columns import parse_columns
 from gravdist.formats.access.limits import MAX_UNKNOWNS
-from gravdist.formats.access.sinex_epochs import parse_epoch
+from gravdist.formats.access.sinex import is_heading, is_sinex, parse_epoch
 from gravdist.formats.access.source import Source
-from gravdist.formats.access.text import number
+from gravdist.formats.access.text import number, separated
 from gravdist.formats.fields.sinex_writer import write_sinex
 from gravdist.formats.registry import Format
 from gravdist.harmonics import MAX_DEGREE, GravityField
@@ -48,7 +48,9 @@ class _Blocks:
                 raise self.source.unreadable(line, text, f"a line of {block}") from None
 
     def _take_line(self, block: str, text: str) -> None:
-        words = text.split()
+        words = separated(text).split()
+        if is_heading(text) and not block.startswith("FILE/"):
+            return
         if block == _STATISTICS:
             self.facts[" ".join(words[:-1]).upper()] = number(words[-1])
         elif block.startswith("FILE/") and (found := _CONSTANTS.fullmatch(text.rstrip())):
@@ -70,7 +72,9 @@ class _Blocks:
                     f"it has over {MAX_UNKNOWNS} unknowns, which is the limit.", "Reduce it."
                 )
             self.matrix = np.zeros((len(self.names),) * 2)
-        for width, run in groupby(lines, lambda text: min(max(len(text.split()) - 2, 1), 3)):
+        if is_heading(lines[0]):
+            first, lines = first + 1, lines[1:]
+        for width, run in groupby(lines, lambda text: min(max(len(text.split()) - 2, text.count("."), 1), 3)):
             rows = list(run)
             record = [("row", "i8"), ("column", "i8"), ("values", "f8", (width,))]
             entries = parse_columns(
@@ -192,10 +196,6 @@ def _statistics(
         "eliminated": int(max(unknowns, listed)) - kept,
         "square_sum": np.nan if square_sum is None else square_sum - explained,
     }
-
-
-def is_sinex(source: Source) -> bool:
-    return source.head.lstrip().startswith("%=SNX")
 
 
 FORMAT = Format(

@@ -9,7 +9,7 @@ import xarray as xr
 from gravdist.arrays import Array
 from gravdist.errors import InputError
 from gravdist.formats.access.output import write_lines
-from gravdist.formats.access.sinex_epochs import epoch_word
+from gravdist.formats.access.sinex import epoch_word
 from gravdist.version import __version__
 
 

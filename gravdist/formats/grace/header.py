@@ -13,6 +13,7 @@ _TITLES = {
     "K-Band Ranging": "KBR1B",
     "LRI Range": "LRI1B",
     "Transformed Accelerometer": "ACT1B",
+    "Hybrid Transplant Accelerometer": "ACH1B",
     "Accelerometer": "ACC1B",
     "Star Camera": "SCA1B",
     "Magnetometer and Torque Rod": "MAG1B",
@@ -38,6 +39,8 @@ class Header:
         typed = re.search(r"^FILE TYPE ip(\w{3})1", self.text, re.M)
         stated = _TITLES[title[1]] if title else f"{typed[1]}1B" if typed else None
         alike = {"SCA1B": ("QSA1B",), "ACC1B": ("ACT1B", "ACH1B"), "ACT1B": ("ACH1B",), "GNV1B": ("GNI1B",)}
+        if stated is None and not re.fullmatch(r"\w{3}1[AB]", named):
+            return repr(self.value("title") or self.value("FILE TYPE") or "of this header")
         return named if stated is None or named in alike.get(stated, ()) else stated
 
     @property

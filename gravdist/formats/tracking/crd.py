@@ -4,12 +4,15 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import datetime
+from functools import cached_property
+from typing import Any
 
 import erfa
 import numpy as np
 import xarray as xr
 
-from gravdist.earth.time import add_seconds, as_epoch
+from gravdist.arrays import Array, Times
+from gravdist.earth.time import DAY, add_seconds, as_epoch, gps_minus_utc
 from gravdist.errors import InputError
 from gravdist.formats.access.source import Source
 from gravdist.formats.access.text import number
@@ -20,6 +23,7 @@ from gravdist.formats.tracking.measurements import BOUNCE, RECEIVE, TRANSMIT, jo
 _SIGNATURE = re.compile(r"(?:\s*00[^\n]*\n)*\s*h1\s+crd\s", re.I)
 _UNUSED = re.compile(r"h[159]|c[1-7]|00|12|21|30|4[012]|[56]0|9\d")
 _EVENTS = {"0": RECEIVE, "1": BOUNCE, "2": TRANSMIT}
+_WEATHER = {"pressure": (400, 1150, 100), "temperature": (180, 340, 1), "humidity": (0, 110, 0.01)}
 _TWO_WAY, _NOISE = "2", "1"
 
 
@@ -38,7 +42,19 @@ class _Pass:
         seconds = number(word)
         if not 0 <= seconds < 2 * 86_400:
             raise ValueError(word)
-        return seconds + 86_400 * (seconds < 3600 * (self.start.hour - 10))
+        return seconds + self._day_length * (seconds < 3600 * (self.start.hour - 10))
+
+    def gps_times(self, seconds: Array, source: Source) -> Times:
+        return add_seconds(in_gps_time(self._midnight, "UTC", source), seconds)
+
+    @property
+    def _midnight(self) -> np.datetime64:
+        return as_epoch(f"{self.start:%Y-%m-%d}")
+
+    @cached_property
+    def _day_length(self) -> float:
+        """One second more on a day that ends in a leap second."""
+        return 86_400 + float(np.diff(gps_minus_utc(self._midnight + np.arange(2) * DAY))[0])
 
 
 @dataclass
@@ -65,9 +81,10 @@ class _Reader:
         elif record in ("10", "11") and self.present:
             self._take_range(self.present, record, words)
         elif record == "20" and self.present:
-            values = [number(words[index]) for index in (2, 3, 4)]
-            if 400 < values[0] < 1150 and 180 < values[1] < 340 and 0 <= values[2] <= 110:
-                self.present.weather.append([self.present.seconds(words[1]), *values])
+            values = [
+                np.nan if words[i].lower() in ("na", "-na", "nan") else number(words[i]) for i in (2, 3, 4)
+            ]
+            self.present.weather.append([self.present.seconds(words[1]), *values])
         elif record == "h8":
             self._finish()
         elif not _UNUSED.fullmatch(record):
@@ -96,18 +113,33 @@ class _Reader:
         if not done.applied[3]:
             self.source.warn(f"{name} still holds the station's own delay. Estimate a bias.")
         seconds, flight, tag, wavelength = np.array(done.ranges).T
-        columns = {"tag": tag.astype(int), "wavelength": wavelength, "satellite": self.satellite}
+        columns: dict[str, Any] = {
+            "tag": tag.astype(int),
+            "wavelength": wavelength,
+            "satellite": self.satellite,
+        }
         columns |= {"troposphere_applied": done.applied[0], "centre_of_mass_applied": done.applied[1]}
-        if done.weather:
-            moments, *values = np.array(sorted(done.weather)).T * [[1], [100], [1], [0.01]]
-            for key, series in zip(("pressure", "temperature", "humidity"), values, strict=True):
-                columns[key] = np.interp(seconds, moments, series)
-        elif not done.applied[0]:
-            self.source.warn(f"{name} has no valid weather record, so the standard atmosphere is used.")
-        times = in_gps_time(add_seconds(as_epoch(f"{done.start:%Y-%m-%d}"), seconds), "UTC", self.source)
+        weather = _weather(done, seconds)
+        if (absent := [key for key in _WEATHER if key not in weather]) and not done.applied[0]:
+            self.source.warn(
+                f"{name} has no valid weather record of {' or '.join(absent)}, "
+                "for which the standard atmosphere stands in."
+            )
+        columns |= weather
+        times = done.gps_times(seconds, self.source)
         self.tables.append(
             tracking_table(times, self.station, "laser_range", erfa.CMPS * flight / 2, **columns)
         )
+
+
+def _weather(done: _Pass, seconds: Array) -> dict[str, Array]:
+    """At `seconds`, in SI units, those quantities of which the pass has a possible value."""
+    moments, *columns = np.array(sorted(done.weather, key=lambda row: row[0])).reshape(-1, 4).T
+    weather = {}
+    for (key, (low, high, unit)), values in zip(_WEATHER.items(), columns, strict=True):
+        if (valid := (values >= low) & (values <= high)).any():
+            weather[key] = np.interp(seconds, moments[valid], values[valid] * unit)
+    return weather
 
 
 def read_crd(source: Source) -> Iterator[xr.Dataset]:

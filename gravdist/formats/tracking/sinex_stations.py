@@ -9,10 +9,9 @@ import numpy as np
 import xarray as xr
 
 from gravdist.earth.time import as_epoch
-from gravdist.formats.access.sinex_epochs import parse_epoch
+from gravdist.formats.access.sinex import is_heading, is_sinex, parse_epoch
 from gravdist.formats.access.source import Source
-from gravdist.formats.access.text import number
-from gravdist.formats.fields.sinex import is_sinex
+from gravdist.formats.access.text import number, separated
 from gravdist.formats.registry import Format
 
 ENTRY = "entry"
@@ -25,12 +24,16 @@ Key = tuple[str, ...]  # site, point and solution
 
 def read_stations(source: Source) -> Iterator[xr.Dataset]:
     """Entries that hold from `start` to `end`, each with a `role`: the position of a marker at `epoch`, or
-    the eccentricity from there to the instrument, as up, north, east (UNE) or in the ITRS (XYZ)."""
+    the eccentricity from there to the instrument, as up, north, east (UNE) or in the ITRS (XYZ).
+
+    `sigma` is the standard deviation of `vector`, and NaN for an eccentricity.
+    """
+    deformed: set[str] = set()
     spans: dict[Key, list[np.datetime64]] = {}
     estimates: dict[Key, dict[str, Any]] = defaultdict(dict)
     rows: list[tuple[Any, ...]] = []
     for block, line, text in _records(source):
-        words = text.split()
+        words = separated(text).split()
         try:
             if block == "SOLUTION/EPOCHS":
                 spans[tuple(words[:3])] = _span(words)
@@ -39,13 +42,14 @@ def read_stations(source: Source) -> Iterator[xr.Dataset]:
                     raise ValueError(text)
                 entry = estimates[tuple(words[2:5])]
                 entry[words[1]] = number(words[8])
+                entry[f"sigma {words[1]}"] = np.inf if "*" in words[9] else number(words[9])
                 if words[1] == "STAX":
                     entry["epoch"] = _epoch(words[5], _EARLIEST)
+            elif block == "SOLUTION/ESTIMATE" and words[1][1:4] in ("LOG", "EXP"):
+                deformed.add(words[2])
             elif block == "SITE/ECCENTRICITY":
-                offset = [float(word) for word in re.findall(r"-?\d*\.\d+", " ".join(words[7:]))]
-                if len(offset) != 3 or words[6] not in ("UNE", "XYZ"):
-                    raise ValueError(text)
-                rows.append((words[0], words[1], words[6], *_span(words), _EARLIEST, offset, [0.0] * 3))
+                role, offset = _eccentricity(text)
+                rows.append((*words[:2], role, *_span(words), _EARLIEST, offset, [0.0] * 3, [np.nan] * 3))
         except (ValueError, IndexError):
             raise source.unreadable(line, text, f"a line of {block}") from None
     for key, entry in estimates.items():
@@ -53,9 +57,15 @@ def read_stations(source: Source) -> Iterator[xr.Dataset]:
             raise source.error(f"station {key[0]} lacks {absent[0]}.", "Fetch the file again.")
         values = np.array([entry.get(part, 0.0) for part in _PARTS])
         span = spans.get(key, [_EARLIEST, _LATEST])
-        rows.append((*key[:2], "position", *span, entry["epoch"], values[:3], values[3:] / _YEAR))
+        sigma = [entry[f"sigma {part}"] for part in _PARTS[:3]]
+        rows.append((*key[:2], "position", *span, entry["epoch"], values[:3], values[3:] / _YEAR, sigma))
+    if deformed:
+        source.warn(f"the post-seismic deformation of {' '.join(sorted(deformed))} is left out.")
     if not rows:
-        raise source.error("it holds no station position or eccentricity.", "Name a reference frame's SINEX.")
+        cause = (
+            "this SINEX file holds no station position or eccentricity, and its other blocks are not read."
+        )
+        raise source.error(cause, "Name a reference frame's SINEX.")
     yield _dataset(rows)
 
 
@@ -66,9 +76,20 @@ def _records(source: Source) -> Iterator[tuple[str, int, str]]:
             return
         if text.startswith(("+", "-")):
             block = text[1:].strip() if text[0] == "+" else ""
-        elif text.strip() and not text.startswith("*"):
+        elif text.strip() and not text.startswith("*") and not is_heading(text):
             yield block, line, text
     raise source.cut_off("it does not end with %ENDSNX")
+
+
+def _eccentricity(text: str) -> tuple[str, list[float]]:
+    """Large values fill their columns and touch, and are then cut by column."""
+    _, role, rest = re.split(r"(UNE|XYZ)(?=[-+\s\d.]{9})", text.rstrip() + " " * 9, maxsplit=1)
+    words = separated(rest).split()[:3]
+    if any(word.count(".") != 1 for word in words):
+        words = [rest[at : at + 9] for at in (0, 9, 18)]
+    if len(words) != 3 or any(word.count(".") != 1 for word in words):
+        raise ValueError(text)
+    return role, [number(word) for word in words]
 
 
 def _span(words: list[str]) -> list[np.datetime64]:
@@ -81,11 +102,12 @@ def _epoch(word: str, if_open: np.datetime64) -> np.datetime64:
 
 
 def _dataset(rows: list[tuple[Any, ...]]) -> xr.Dataset:
-    *labels, vector, velocity = zip(*rows, strict=True)
+    *labels, vector, velocity, sigma = zip(*rows, strict=True)
     names = ("station", "point", "role", "start", "end", "epoch")
     data = xr.Dataset({name: (ENTRY, np.array(column)) for name, column in zip(names, labels, strict=True)})
     data["vector"] = ((ENTRY, "axis"), np.array(vector), {"units": "m"})
     data["vector_rate"] = ((ENTRY, "axis"), np.array(velocity), {"units": "m/s"})
+    data["sigma"] = ((ENTRY, "axis"), np.array(sigma), {"units": "m"})
     return data.assign_attrs(stations=len(set(labels[0])))
 
 

@@ -1,8 +1,20 @@
-"""SINEX writes an epoch as year:day:second, and zeros for none."""
+"""What SINEX files of all kinds share. An epoch is year:day:second, and zeros stand for none."""
+
+import re
 
 import numpy as np
 
 from gravdist.earth.time import add_seconds, as_epoch
+from gravdist.formats.access.source import Source
+
+
+def is_sinex(source: Source) -> bool:
+    return source.head.lstrip().startswith("%=SNX")
+
+
+def is_heading(text: str) -> bool:
+    """Whether a line names the columns of a block. Some programs leave out the * before it."""
+    return "_" in text and not re.search(r"\d", text)
 
 
 def parse_epoch(word: str) -> np.datetime64 | None:
