@@ -8,7 +8,7 @@ import tempfile
 from pathlib import Path
 
 from benchmarks.harness import run_gravdist
-from gravdist.jobs.plan.job import STUDIES
+from gravdist.planning.settings import STUDIES
 
 LIMIT = 2.0
 

@@ -13,15 +13,36 @@ if TYPE_CHECKING:
     from gravdist.formats import load_field, read, to_frame
     from gravdist.harmonics import GravityField
     from gravdist.harmonics.inertia import principal_axes
+    from gravdist.jobs.attitude.calibrate import MagnetometerCalibration, calibrate_magnetometer
+    from gravdist.jobs.attitude.fit import AttitudeFit, fit_attitude
+    from gravdist.jobs.attitude.simulation import AttitudeSimulation, simulate_attitude
+    from gravdist.jobs.goce.check import AttitudeCheck, goce_check_attitude
+    from gravdist.jobs.goce.daily import DailyDegreeTwo, goce_daily
+    from gravdist.jobs.goce.transform import TransformedGradients, goce_transform
     from gravdist.jobs.orbit.fit import OrbitFit, fit_orbit
     from gravdist.jobs.orbit.gps import GpsOrbit, orbit_from_gps
     from gravdist.jobs.orbit.gps_simulation import GpsSimulation, simulate_gps
+    from gravdist.jobs.plan import Study, plan
     from gravdist.jobs.propagate import propagate
     from gravdist.jobs.recover import Recovery, recover
     from gravdist.jobs.simulate import Simulation, simulate
 
 # Imported on first use, so that the command line starts without numba or Dask.
 _HOMES = {
+    "AttitudeSimulation": "gravdist.jobs.attitude.simulation",
+    "simulate_attitude": "gravdist.jobs.attitude.simulation",
+    "MagnetometerCalibration": "gravdist.jobs.attitude.calibrate",
+    "calibrate_magnetometer": "gravdist.jobs.attitude.calibrate",
+    "AttitudeFit": "gravdist.jobs.attitude.fit",
+    "fit_attitude": "gravdist.jobs.attitude.fit",
+    "Study": "gravdist.jobs.plan",
+    "plan": "gravdist.jobs.plan",
+    "AttitudeCheck": "gravdist.jobs.goce.check",
+    "goce_check_attitude": "gravdist.jobs.goce.check",
+    "TransformedGradients": "gravdist.jobs.goce.transform",
+    "goce_transform": "gravdist.jobs.goce.transform",
+    "DailyDegreeTwo": "gravdist.jobs.goce.daily",
+    "goce_daily": "gravdist.jobs.goce.daily",
     "to_frame": "gravdist.formats",
     "propagate": "gravdist.jobs.propagate",
     "Simulation": "gravdist.jobs.simulate",
@@ -41,25 +62,39 @@ _HOMES = {
 }
 
 __all__ = [
+    "AttitudeCheck",
+    "AttitudeFit",
+    "AttitudeSimulation",
+    "DailyDegreeTwo",
     "GpsOrbit",
     "GpsSimulation",
     "GravdistError",
     "GravdistWarning",
     "GravityField",
     "InputError",
+    "MagnetometerCalibration",
     "OrbitFit",
     "Recovery",
     "Simulation",
+    "Study",
+    "TransformedGradients",
     "UnderdeterminedError",
     "__version__",
+    "calibrate_magnetometer",
+    "fit_attitude",
     "fit_orbit",
+    "goce_check_attitude",
+    "goce_daily",
+    "goce_transform",
     "load_field",
     "orbit_from_gps",
+    "plan",
     "principal_axes",
     "propagate",
     "read",
     "recover",
     "simulate",
+    "simulate_attitude",
     "simulate_gps",
     "to_frame",
 ]

@@ -17,6 +17,7 @@ _SECRETS = re.compile(
     r"(?<=://)[^/\s]+(?=@)|(?<=[?&])(?:[\w-]*(?:token|key|secret|sig|credential|password)[\w-]*=[^&\s'\"]+)",
     re.IGNORECASE,
 )
+_PREFIXES = ((1.0, ""), (1e-3, "m"), (1e-6, "µ"), (1e-9, "n"))
 _LOG_INTERVAL = 20.0  # seconds between progress lines where there is no terminal
 
 
@@ -102,6 +103,16 @@ def duration(seconds: float) -> str:
 
 def byte_size(count: float) -> str:
     return f"{count / 2**30:.1f} GiB" if count >= 2**30 else f"{count / 2**20:.0f} MiB"
+
+
+def in_handy_units(value: float, unit: str = "m") -> str:
+    factor, name = handy_unit(value, unit)
+    return f"{value / factor:.3g} {name}"
+
+
+def handy_unit(size: float, unit: str) -> tuple[float, str]:
+    factor, prefix = next((entry for entry in _PREFIXES if abs(size) >= entry[0]), _PREFIXES[-1])
+    return factor, prefix + unit
 
 
 @contextmanager

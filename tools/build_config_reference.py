@@ -7,9 +7,9 @@ from typing import Any, get_args, get_origin
 
 from pydantic.fields import FieldInfo
 
-from gravdist.jobs.attitude.simulation import SensorSimulationSettings
-from gravdist.jobs.plan.job import STUDIES
+from gravdist.attitude.simulation import SensorSimulationSettings
 from gravdist.navigation.settings import OrbitFitConfig
+from gravdist.planning.settings import STUDIES
 from gravdist.recovery.settings import RecoverConfig
 from gravdist.settings import Settings
 from gravdist.simulation.settings import SimulateConfig

@@ -1,9 +1,10 @@
 """Calibrate a magnetometer against the IGRF, with a reference attitude or from the field strength alone."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
+import xarray as xr
 from pydantic import Field
 from scipy.optimize import least_squares
 from scipy.spatial.transform import Rotation
@@ -13,26 +14,36 @@ from gravdist.attitude.first_guess import best_rotation, sphere_centre
 from gravdist.attitude.fitting import FIELD_UNIT
 from gravdist.attitude.precision import covariance, field_model_variance, inliers, rms, slow_variance
 from gravdist.attitude.samples import Samples
+from gravdist.attitude.sensors import Timeline
 from gravdist.attitude.track import Track
 from gravdist.earth.quaternions import to_matrix
 from gravdist.errors import InputError, UnderdeterminedError
-from gravdist.settings import Settings
-
-Vector = tuple[float, float, float]
+from gravdist.messages import warn
+from gravdist.settings import Files, Settings, Vector
 
 _SHIFTS = np.arange(-30.0, 30.1, 1.0)  # s, searched before the iteration
 _MIN_SAMPLES = 30
+_REFERENCE_GAP = 10.0  # s, over which a reference attitude is interpolated
 _MAX_SIGMA = 0.05  # of the scale, the mounting in rad, and the bias as a share of `FIELD_UNIT`
 _MAX_DISTORTION_SIGMA = 0.02
 _MAX_RESIDUAL = 0.1 * FIELD_UNIT  # RMS
 _LONGER = "Give a longer record, in which the field turns in the sensor's axes: an orbit or more."
 
 
+class CalibrationSettings(Settings):
+    magnetometer: Files
+    """Magnetometer readings."""
+    orbit: Files
+    """Any orbit file, or TLEs."""
+    reference: Files = ()
+    """The known attitude. Without it the field strength alone is used."""
+
+
 class Calibration(Settings):
     """The reading stamped t is scale · (I + distortion) · mounting · field(t + time_shift) + bias."""
 
     mounting: Vector = (0.0, 0.0, 0.0)
-    """The rotation vector, in rad, of the matrix that turns body coordinates into the sensor's."""
+    """The rotation vector, in rad, of the matrix that rotates body coordinates into the sensor's."""
     bias: Vector = (0.0, 0.0, 0.0)
     """In T and the sensor's axes."""
     scale: float = Field(default=1.0, gt=0)
@@ -51,6 +62,9 @@ class Calibration(Settings):
 
     def correct(self, readings: Samples) -> Samples:
         """The field in body axes, at the true times."""
+        if not np.linalg.det(self.matrix) > 0:
+            cause = "The calibration's scale and distortion cannot be inverted."
+            raise InputError(cause, "Use the values that `gravdist attitude calibrate` gives.")
         field = (readings.values - self.bias) @ np.linalg.inv(self.matrix).T
         return Samples(readings.seconds + self.time_shift, field)
 
@@ -62,6 +76,20 @@ class CalibrationFit:
     residual: Samples  # in T: three components, or one for the strength; without the outliers
     outliers: int
     correlation_factor: float
+
+
+def calibrate(data: Mapping[str, xr.Dataset], timeline: Timeline) -> CalibrationFit:
+    """From the series "magnetometer" and "orbit", with the attitude "reference" if there is one."""
+    readings = timeline.sensor(data["magnetometer"], "magnetometer")
+    track = timeline.track(data["orbit"], readings.seconds)
+    if "reference" in data:
+        reference = timeline.sensor(data["reference"], "attitude")
+        fit = calibrate_with_attitude(readings, track, reference, _REFERENCE_GAP)
+    else:
+        fit = calibrate_from_strength(readings, track)
+    if uncovered := len(readings) - len(fit.residual) - fit.outliers:
+        warn(f"{uncovered} magnetometer samples lack an orbit or a reference attitude and are left out.")
+    return fit
 
 
 def calibrate_with_attitude(

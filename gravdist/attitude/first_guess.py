@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 
 from gravdist.arrays import Array, dot, norm, rotate, unit
-from gravdist.attitude.fitting import FIELD_UNIT, Fit, Magnetometer, Problem, Quaternions, State
+from gravdist.attitude.fitting import FIELD_UNIT, Magnetometer, Problem, Quaternions, SegmentFit, State
 from gravdist.attitude.precision import rms
 from gravdist.attitude.smoothing import SmoothRates
 from gravdist.earth.quaternions import conjugate, from_matrix, from_rotation_vector, multiply, to_matrix
@@ -21,7 +21,7 @@ _GOOD_ENOUGH = 2.5  # times the misfit of the field strength, which no attitude 
 _DAMPING = (0.01 / np.repeat([3.0, 20.0, 0.01], 3)) ** 2
 
 
-def fit_quaternions(rates: SmoothRates, observations: Quaternions) -> Fit:
+def fit_quaternions(rates: SmoothRates, observations: Quaternions) -> SegmentFit:
     """Start at the telemetry, and lengthen the window so that a large rate bias cannot wrap the turn."""
     problem, measured = Problem(rates, observations), observations.measured
     turned, _ = problem.kinematics(_IDENTITY, np.zeros(3))
@@ -32,7 +32,7 @@ def fit_quaternions(rates: SmoothRates, observations: Quaternions) -> Fit:
     return problem.solve(state)
 
 
-def fit_magnetometer(rates: SmoothRates, observations: Magnetometer) -> Fit:
+def fit_magnetometer(rates: SmoothRates, observations: Magnetometer) -> SegmentFit:
     """The best fit from a series of starts, which ends once the residuals are as small as they can be."""
     problem = Problem(rates, observations)
     bias, strength_misfit = _field_bias(observations)

@@ -76,7 +76,7 @@ Observations = Quaternions | Magnetometer
 
 
 @dataclass(frozen=True)
-class Fit:
+class SegmentFit:
     state: State
     residual: Array  # (N, 3), observed minus computed, in rad or T
     used: Mask  # False for outliers
@@ -106,7 +106,7 @@ class Problem:
         blocks = [by_turn, by_turn @ by_bias * UNITS[3], np.broadcast_to(np.eye(3), by_turn.shape)]
         return residual, np.concatenate(blocks[: self.observations.parameters // 3], axis=2)
 
-    def solve(self, state: State) -> Fit:
+    def solve(self, state: State) -> SegmentFit:
         """Iterate from `state`, and again without the outliers until these stay the same."""
         used = inliers(self.linearise(state)[0], _NEVER_AN_OUTLIER)
         for screening in range(_MAX_SCREENINGS):
@@ -122,7 +122,9 @@ class Problem:
         spread = covariance(normals, variance) * np.outer(units, units)
         factor, excess = np.sqrt(variance / np.array([white, least])).tolist()
         residual = residual * self.observations.unit
-        return Fit(state, residual, used, np.linalg.eigvalsh(normals), spread, factor, excess, converged)
+        return SegmentFit(
+            state, residual, used, np.linalg.eigvalsh(normals), spread, factor, excess, converged
+        )
 
     def descend(
         self, state: State, used: Mask | slice = slice(None), damping: Array | None = None

@@ -9,7 +9,7 @@ import xarray as xr
 
 from gravdist.arrays import Array, norm
 from gravdist.attitude.first_guess import fit_magnetometer, fit_quaternions
-from gravdist.attitude.fitting import Fit, Magnetometer, Quaternions
+from gravdist.attitude.fitting import Magnetometer, Quaternions, SegmentFit
 from gravdist.attitude.kinematics import Kinematics
 from gravdist.attitude.precision import rms
 from gravdist.attitude.samples import Samples, split_after
@@ -142,7 +142,7 @@ def _observations(segment: Segment) -> Quaternions | Magnetometer:
     return Magnetometer(segment.magnetometer[known], model[known])
 
 
-def _figures(fit: Fit) -> dict[str, Any]:
+def _figures(fit: SegmentFit) -> dict[str, Any]:
     sigmas = np.sqrt(np.diag(fit.covariance)).reshape(-1, 3).tolist()
     figures = {
         "observations": int(fit.used.sum()),
@@ -160,7 +160,7 @@ def _figures(fit: Fit) -> dict[str, Any]:
     return figures
 
 
-def _verdict(fit: Fit, sigma: float, misfit: float) -> dict[str, str]:
+def _verdict(fit: SegmentFit, sigma: float, misfit: float) -> dict[str, str]:
     """`misfit` is the size of the residuals against the size that makes a fit poor."""
     uncertain = f"uncertain by {min(np.degrees(sigma), 180):.0f}°"
     if not sigma / fit.excess < _WEAK_SIGMA:

@@ -1,6 +1,11 @@
 """What gyros and a magnetometer would read on a given motion."""
 
+from collections.abc import Mapping
+from typing import Self
+
 import numpy as np
+import xarray as xr
+from pydantic import Field, model_validator
 from scipy.interpolate import make_interp_spline
 from scipy.signal import lfilter
 from scipy.spatial.transform import Rotation
@@ -8,6 +13,7 @@ from scipy.spatial.transform import Rotation
 from gravdist.arrays import Array, rotate_back
 from gravdist.attitude.calibration import Calibration
 from gravdist.attitude.samples import Samples
+from gravdist.attitude.sensors import Timeline
 from gravdist.attitude.track import Track
 from gravdist.earth.quaternions import (
     conjugate,
@@ -17,9 +23,125 @@ from gravdist.earth.quaternions import (
     multiply,
     to_matrix,
 )
+from gravdist.earth.time import add_seconds, as_epoch
+from gravdist.errors import InputError
 from gravdist.harmonics import GravityField
+from gravdist.messages import warn
+from gravdist.schema import series
+from gravdist.settings import DEFAULT_START, Epoch, Files, Settings, Vector
 
 _SWAY_PERIODS = np.array([2300.0, 1700.0, 3100.0])  # s
+_MAX_SAMPLES = 5_000_000
+_MIN_RUN = 6  # attitudes that a quintic spline needs
+
+
+class MotionSettings(Settings):
+    """The true orbit and attitude."""
+
+    orbit: Files = ()
+    """Any orbit file, or TLEs. Default: a circle 420 km up, inclined by 51.6°."""
+    attitude: Files = ()
+    """The true attitude, whose epochs the sensors take. Default: the motion set below."""
+    start: Epoch | None = None
+    """In GPS time. Left out: the first epoch of `orbit`, or else 2019-09-03."""
+    minutes: float = Field(default=180.0, ge=1)
+    """The length of the record."""
+    step: float = Field(default=1.0, gt=0, le=10)
+    """Seconds between samples."""
+    sway: float = Field(default=5.0, ge=0, le=90)
+    """Degrees by which each Krylov angle swings about the orbital frame."""
+    spin: float = 0.0
+    """Degrees a second, in pitch."""
+
+    @model_validator(mode="after")
+    def _check_sampling(self) -> Self:
+        if self.minutes * 60 / self.step > _MAX_SAMPLES:
+            raise ValueError(f"that is over {_MAX_SAMPLES} samples.\nUse fewer minutes or a longer step.")
+        if abs(self.spin) * self.step > 90:
+            raise ValueError("the spin is over 90° a step.\nUse a shorter step.")
+        return self
+
+
+class GyroSettings(Settings):
+    """Three gyros along the body axes."""
+
+    bias: Vector = (3e-6, -2e-6, 1e-6)
+    """In rad/s."""
+    sigma: float = Field(default=1e-6, ge=0)
+    """White noise, in rad/s."""
+
+
+class MagnetometerSettings(Calibration):
+    """The reading stamped t is scale · (I + distortion) · mounting · field(t + time_shift) + bias + noise."""
+
+    sigma: float = Field(default=300e-9, ge=0)
+    """White noise, in T."""
+    correlated_sigma: float = Field(default=0.0, ge=0)
+    """A Gauss-Markov process, in T."""
+    correlation_time: float = Field(default=600.0, ge=1)
+    """Of that process, in s."""
+
+
+class SensorSimulationSettings(Settings):
+    seed: int = Field(default=0, ge=0)
+    """Of the noise."""
+    motion: MotionSettings = MotionSettings()
+    gyro: GyroSettings = GyroSettings()
+    magnetometer: MagnetometerSettings = MagnetometerSettings()
+
+
+def simulate_sensors(
+    settings: SensorSimulationSettings, given: Mapping[str, xr.Dataset]
+) -> dict[str, xr.Dataset]:
+    """The series "orbit", "truth", "rates" and "magnetometer". `given` may hold "orbit" and "attitude"."""
+    track, truth = _motion(settings.motion, given)
+    gyro, sensor, random = settings.gyro, settings.magnetometer, np.random.default_rng(settings.seed)
+    runs = [run for rows in truth.runs(0.0) if len(run := truth[rows]) >= _MIN_RUN]
+    if not runs:
+        raise InputError(f"The attitude has no {_MIN_RUN} samples in a row.", "Give a longer record.")
+    if short := len(truth) - sum(map(len, runs)):
+        warn(f"{short} attitudes in runs of fewer than {_MIN_RUN} get no sensor readings.")
+    seconds = np.concatenate([run.seconds for run in runs])
+    noise = field_noise(seconds, sensor.sigma, sensor.correlated_sigma, sensor.correlation_time, random)
+    noises = np.split(noise, np.cumsum([len(run) for run in runs[:-1]], dtype=int))
+    rates = [simulate_rates(run, np.array(gyro.bias), gyro.sigma, random) for run in runs]
+    readings = [
+        simulate_magnetometer(run.seconds, run, track, sensor, part)
+        for run, part in zip(runs, noises, strict=True)
+    ]
+    if not any(readings):
+        raise InputError(
+            f"A time shift of {sensor.time_shift:g} s leaves no magnetometer reading within the motion.",
+            "Give time_shift in seconds, or simulate more minutes.",
+        )
+    states = track.states.values
+    times = add_seconds(track.origin, track.states.seconds)
+    datasets = {"orbit": series(times, frame="GCRS", position=states[:, :3], velocity=states[:, 3:])}
+    for name, variable, parts in (
+        ("truth", "quaternion", [truth]),
+        ("rates", "angular_rate", rates),
+        ("magnetometer", "magnetic_field", readings),
+    ):
+        times = add_seconds(track.origin, np.concatenate([part.seconds for part in parts]))
+        values = {variable: np.concatenate([part.values for part in parts])}
+        datasets[name] = series(times, frame=None, satellites=None, **values)
+    return datasets
+
+
+def _motion(motion: MotionSettings, given: Mapping[str, xr.Dataset]) -> tuple[Track, Samples]:
+    timeline = Timeline()
+    truth = timeline.sensor(given["attitude"], "attitude") if motion.attitude else None
+    if truth is None and (motion.start or not motion.orbit):
+        timeline.origin = as_epoch(motion.start or DEFAULT_START)
+    seconds = truth.seconds if truth else np.arange(int(motion.minutes * 60 / motion.step) + 1) * motion.step
+    if motion.orbit:
+        track = timeline.track(given["orbit"], seconds)
+    else:
+        nodes = np.arange(-60, seconds[-1] + 70, 10.0)
+        track = circular_track(timeline.origin, nodes, 420e3, np.radians(51.6))
+    seconds = seconds[np.isfinite(track.state(seconds)[:, 0])]
+    sway, spin = np.radians([motion.sway, motion.spin])
+    return track, truth or swaying_attitude(track, seconds, sway, spin)
 
 
 def simulate_rates(attitude: Samples, bias: Array, noise: float, random: np.random.Generator) -> Samples:
@@ -68,5 +190,5 @@ def swaying_attitude(track: Track, seconds: Array, sway: float, spin: float = 0.
     """The orbital frame, rocked by `sway` rad in each Krylov angle and spun at `spin` rad/s in pitch."""
     angles = sway * np.sin(2 * np.pi * seconds[:, None] / _SWAY_PERIODS)
     angles[:, 2] += spin * seconds
-    turned = Rotation.from_euler("YXZ", angles).as_matrix()
-    return Samples(seconds, continuous(from_matrix(track.orbital_frame(seconds).swapaxes(1, 2) @ turned)))
+    rotated = Rotation.from_euler("YXZ", angles).as_matrix()
+    return Samples(seconds, continuous(from_matrix(track.orbital_frame(seconds).swapaxes(1, 2) @ rotated)))

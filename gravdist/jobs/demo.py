@@ -13,8 +13,7 @@ from gravdist.harmonics.maps import water_loads
 from gravdist.jobs.outputs import open_output
 from gravdist.jobs.recover.job import checked_config, run_recovery
 from gravdist.jobs.simulate.job import simulate
-from gravdist.messages import say
-from gravdist.report.fields import in_handy_units
+from gravdist.messages import in_handy_units, say
 
 DEGREE, DAYS, STEP = 24, 4, 10.0
 RATE_SIGMA, ORBIT_SIGMA = 2e-8, 0.02  # a laser link, and GPS

@@ -3,9 +3,8 @@
 from collections.abc import Sequence
 
 import numpy as np
-import scipy.signal
 
-from gravdist.arrays import Array, Mask, Times, rotate_back, rotate_tensor
+from gravdist.arrays import Array, Times, rotate_back, rotate_tensor
 from gravdist.dynamics import Force, total_gradients
 from gravdist.earth.epochs import Epochs
 from gravdist.earth.frames import lnof_rotation
@@ -14,13 +13,11 @@ from gravdist.earth.time import seconds_since
 from gravdist.harmonics import GravityField
 from gravdist.interpolation import interpolate
 from gravdist.observations.series import Series
-from gravdist.schema import to_components, to_tensor
 
 EOTVOS = 1e-9
 """In 1/s²."""
 
 _TIDE_STEP = 5.0  # s: tides are evaluated this often, and interpolated
-_FILTER_ORDER = 4
 
 
 def frame_axes(frame: str, samples: Series, earth: Array | None = None) -> Array:
@@ -35,19 +32,6 @@ def frame_axes(frame: str, samples: Series, earth: Array | None = None) -> Array
         return np.tile(np.eye(3), (len(samples), 1, 1))
     earth = Epochs(samples.time).rotation if earth is None else earth
     return (earth if frame == "GCRS" else earth @ to_matrix(samples["quaternion"])).swapaxes(1, 2)
-
-
-def turn_components(rotation: Array, components: Array) -> Array:
-    """R V Rᵀ for tensors (N, 6). One missing component leaves the whole tensor missing."""
-    # Newton's step takes out what rounding has added to a chain of rotations.
-    rotation = rotation - rotation @ (rotation.swapaxes(1, 2) @ rotation - np.eye(3)) / 2
-    return to_components(rotate_tensor(rotation, to_tensor(components)))
-
-
-def turn_sigmas(rotation: Array, sigmas: Array) -> Array:
-    """The standard deviations (N, 6) after `turn_components`, of components that are independent before."""
-    slopes = (to_components(rotate_tensor(rotation, to_tensor(one))) for one in np.eye(6))
-    return np.sqrt(sum((slope * sigmas[:, [k]]) ** 2 for k, slope in enumerate(slopes)))
 
 
 def model_tensor(samples: Series, field: GravityField, forces: Sequence[Force]) -> Array:
@@ -71,17 +55,3 @@ def tidal_tensor(times: Times, position: Array, forces: Sequence[Force]) -> Arra
     sparse = Epochs(times[changes])
     inertial = total_gradients(forces, sparse, rotate_back(sparse.rotation, position[changes]))
     return interpolate(seconds[changes], rotate_tensor(sparse.rotation, inertial), seconds, points=6)
-
-
-def short_wavelengths(seconds: Array, values: Array, cutoff: float) -> Array:
-    """`values` (N,) without the frequencies below `cutoff` Hz, and with no shift in phase. NaN stays."""
-    known: Mask = np.isfinite(values)
-    result = np.where(known, 0.0, np.nan)
-    if known.sum() > 1:
-        seconds, step = seconds[known], np.median(np.diff(seconds))
-        even = np.arange(seconds[0], seconds[-1] + step, step)
-        sections = scipy.signal.butter(_FILTER_ORDER, cutoff, fs=1 / step, output="sos")
-        padding = min(len(even) - 1, round(8 / (cutoff * step)))
-        slow = scipy.signal.sosfiltfilt(sections, np.interp(even, seconds, values[known]), padlen=padding)
-        result[known] = values[known] - np.interp(seconds, even, slow)
-    return result

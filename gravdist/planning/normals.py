@@ -28,7 +28,7 @@ from gravdist.observations.ranging import Ranging
 from gravdist.observations.series import Series, Span
 from gravdist.observations.short_arc import POSITION_CHANNELS
 from gravdist.planning.orbit import DAY, CircularOrbit
-from gravdist.planning.settings import Gradiometer, Pair, Spectrum
+from gravdist.planning.settings import GradiometerSatellite, Pair, SpectrumTable
 
 STEP = 5.0
 """Seconds between samples."""
@@ -40,7 +40,7 @@ _SLOWEST = 1e-4  # Hz: an arc's own parameters take up whatever is slower
 _POINT_MASS = GravityField(np.ones((1, 1)), np.zeros((1, 1)))
 
 
-def daily_normals(member: Pair | Gradiometer, max_degree: int, arc_minutes: float) -> OrderBlocks:
+def daily_normals(member: Pair | GradiometerSatellite, max_degree: int, arc_minutes: float) -> OrderBlocks:
     layout, seconds = Layout(max_degree), STEP * np.arange(round(60 * arc_minutes / STEP))
     epochs, background = Epochs(add_seconds(_EPOCH, seconds)), Background(_POINT_MASS, (), layout)
     span, weights = Span(epochs.times[0], epochs.times[-1]), Weights(_noise(member), outlier_threshold=0.0)
@@ -63,9 +63,9 @@ def arcs_in_step(orbit: CircularOrbit, arc_minutes: float, days: float) -> bool:
     return any(abs(np.exp(1j * count * starts).mean()) > 0.5 for count in range(1, 5))
 
 
-def noise_density(member: Pair | Gradiometer, frequency: Array) -> Array:
+def noise_density(member: Pair | GradiometerSatellite, frequency: Array) -> Array:
     """Per √Hz: of a gradient in 1/s², or of the range rate in m/s with both accelerometers' part."""
-    if isinstance(member, Gradiometer):
+    if isinstance(member, GradiometerSatellite):
         return _interpolated(member.spectrum)(frequency)
     of_range = _interpolated(member.range_spectrum) if member.range_spectrum else RANGE_NOISE[member.ranging]
     shape = ACCELEROMETER_NOISE[0](frequency) / ACCELEROMETER_NOISE[0](np.array(np.inf))
@@ -73,15 +73,15 @@ def noise_density(member: Pair | Gradiometer, frequency: Array) -> Array:
     return np.hypot(rate * of_range(frequency), np.sqrt(2) * member.accelerometer_noise * shape / rate)
 
 
-def _interpolated(rows: Spectrum) -> Callable[[Array], Array]:
+def _interpolated(rows: SpectrumTable) -> Callable[[Array], Array]:
     known, densities = np.log(rows).T
     return lambda frequency: np.exp(np.interp(np.log(frequency), known, densities))
 
 
-def _noise(member: Pair | Gradiometer) -> dict[str, NoiseModel]:
+def _noise(member: Pair | GradiometerSatellite) -> dict[str, NoiseModel]:
     density = noise_density(member, np.maximum(np.linspace(0, 0.5 / STEP, _BINS), _SLOWEST))
     model = fit_noise(density**2 / (2 * STEP), STEP, samples=1e9)
-    if isinstance(member, Gradiometer):
+    if isinstance(member, GradiometerSatellite):
         return dict.fromkeys(member.components, model)
     return {"range-rate": model} | dict.fromkeys(POSITION_CHANNELS, NoiseModel(member.orbit_sigma, STEP))
 
@@ -98,7 +98,7 @@ def _ranging(pair: Pair, epochs: Epochs, phase: Array) -> tuple[Observable, dict
 
 
 def _gradients(
-    gradiometer: Gradiometer, epochs: Epochs, phase: Array
+    gradiometer: GradiometerSatellite, epochs: Epochs, phase: Array
 ) -> tuple[Observable, dict[str, Series]]:
     orbit = gradiometer.orbit
     axes = orbit.axes(phase)

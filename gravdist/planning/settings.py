@@ -1,6 +1,5 @@
 """The config of each study. Lengths are in metres, angles in degrees, and the defaults are a whole case."""
 
-from datetime import datetime
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
@@ -13,9 +12,8 @@ from gravdist.observations.gradients import Component
 from gravdist.planning import ranges
 from gravdist.planning.orbit import RADIUS, CircularOrbit
 from gravdist.planning.ranges import Altitude, Days, Inclination, within
-from gravdist.settings import Epoch, FieldName, Settings
+from gravdist.settings import DEFAULT_START, Epoch, FieldName, Settings
 
-START = datetime(2019, 9, 3)
 _CLEAR_AIR = 100e3  # m: the lowest that a line of sight may pass
 _CLOSEST = 100.0  # m, between two satellites
 
@@ -39,7 +37,7 @@ def _rising(rows: tuple[tuple[float, float], ...]) -> tuple[tuple[float, float],
     return rows
 
 
-Spectrum = Annotated[tuple[tuple[PositiveFloat, PositiveFloat], ...], AfterValidator(_rising)]
+SpectrumTable = Annotated[tuple[tuple[PositiveFloat, PositiveFloat], ...], AfterValidator(_rising)]
 
 
 class SensitivityStudy(Settings):
@@ -119,7 +117,7 @@ class DecayStudy(Settings):
     """In degrees."""
     days: Annotated[float, within(1, 20_000, " days")] = 60.0
     """How long to follow the orbits."""
-    start: Epoch = START
+    start: Epoch = DEFAULT_START
     """Sets the season and the local time of the node, whose right ascension is 0."""
     spacecraft: Spacecraft = Spacecraft(mass=700, area=0.72, drag_coefficient=2.0)
     """Default: 700 kg, 0.72 m² and C_D = 2."""
@@ -136,7 +134,7 @@ class TriangleStudy(Settings):
     """Its right ascension in degrees."""
     days: Days = 10.0
     """The length of the run."""
-    start: Epoch = START
+    start: Epoch = DEFAULT_START
     """The whole run must lie where the Earth's orientation is known."""
     trim: bool = False
     """Adjust the starting speeds so that the three mean periods agree. Without it they drift apart."""
@@ -168,7 +166,7 @@ class Pair(Member):
     """In m."""
     ranging: Literal["microwave", "laser"] = "microwave"
     """The noise of the range, as in simulations."""
-    range_spectrum: Spectrum | None = None
+    range_spectrum: SpectrumTable | None = None
     """In place of `ranging`: rows [Hz, m/√Hz], joined by power laws and level beyond the ends."""
     accelerometer_noise: Annotated[float, within(0, 1e-6, " m/s²/√Hz")] = 1e-10
     """Of each satellite, in m/s²/√Hz. Its power rises as 1/f below 5 mHz."""
@@ -183,19 +181,19 @@ class Pair(Member):
         return self
 
 
-class Gradiometer(Member):
+class GradiometerSatellite(Member):
     """Measures every 5 s, with x along the track, y across it and z up."""
 
     components: tuple[Component, ...] = Field(default=("xx", "yy", "zz", "xz"), min_length=1)
     """Those that are used."""
-    spectrum: Spectrum = ((1e-4, 5e-10), (5e-3, 1e-11))
+    spectrum: SpectrumTable = ((1e-4, 5e-10), (5e-3, 1e-11))
     """The noise of each: rows [Hz, 1/s²/√Hz], joined by power laws and level beyond the ends.
     Default: 10 mE/√Hz, rising as 1/f below 5 mHz."""
 
 
 _USUAL_MEMBERS = {
     "pairs": (Pair(name="polar pair"), Pair(name="75° pair", inclination=75)),
-    "gradiometers": (Gradiometer(name="gradiometer", altitude=300e3),),
+    "gradiometers": (GradiometerSatellite(name="gradiometer", altitude=300e3),),
 }
 
 
@@ -210,14 +208,14 @@ class ErrorsStudy(Settings):
     """The length of the recovery's arcs, each with its own states and biases."""
     pairs: tuple[Pair, ...] = ()
     """The [[pairs]] tables."""
-    gradiometers: tuple[Gradiometer, ...] = ()
+    gradiometers: tuple[GradiometerSatellite, ...] = ()
     """The [[gradiometers]] tables."""
     constellations: tuple[Annotated[tuple[str, ...], Field(min_length=1)], ...] = ()
     """Lists of names, each solved together and compared with the first list. Default: each member alone,
     the first with each other one, and all."""
 
     @property
-    def members(self) -> tuple[Pair | Gradiometer, ...]:
+    def members(self) -> tuple[Pair | GradiometerSatellite, ...]:
         return (*self.pairs, *self.gradiometers)
 
     @model_validator(mode="before")
@@ -241,3 +239,13 @@ class ErrorsStudy(Settings):
         names = tuple(member.name for member in self.members)
         usual = [*((name,) for name in names), *((names[0], name) for name in names[1:]), names]
         return list(dict.fromkeys(self.constellations or usual))
+
+
+STUDIES: dict[str, type[Settings]] = {
+    "sensitivity": SensitivityStudy,
+    "coverage": CoverageStudy,
+    "decay": DecayStudy,
+    "gradiometer": GradiometerStudy,
+    "errors": ErrorsStudy,
+    "triangle": TriangleStudy,
+}

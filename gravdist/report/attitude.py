@@ -97,7 +97,8 @@ def calibration_page(summary: Summary, times: Times, residual: Array) -> Page:
     return page
 
 
-def simulation_page(summary: Summary, rates: xr.Dataset, magnetometer: xr.Dataset) -> Page:
+def sensors_page(summary: Summary, datasets: Mapping[str, xr.Dataset]) -> Page:
+    rates, magnetometer = datasets["rates"], datasets["magnetometer"]
     page = Page("Simulated attitude sensors", f"{summary['samples']:,} samples of gyros and a magnetometer.")
     page.warnings(summary["warnings"])
     page.figure(_curves(rates["time"].values, np.degrees(rates["angular_rate"].values), "rate, °/s"))

@@ -9,15 +9,10 @@ from bokeh.plotting import figure
 from gravdist.arrays import Array
 from gravdist.harmonics import GravityField, normal_field
 from gravdist.harmonics.maps import Quantity
+from gravdist.messages import handy_unit
 from gravdist.report.plots import add_image, lines, new_figure, world_map
 
-_PREFIXES = ((1.0, ""), (1e-3, "m"), (1e-6, "µ"), (1e-9, "n"))
 _GAL = 0.01  # m/s²
-
-
-def in_handy_units(value: float, unit: str = "m") -> str:
-    factor, name = _handy_unit(value, unit)
-    return f"{value / factor:.3g} {name}"
 
 
 def anomalous(field: GravityField) -> GravityField:
@@ -34,7 +29,7 @@ def degree_amplitudes(curves: Mapping[str, Array | None]) -> figure:
 def map_figure(values: Array, quantity: Quantity) -> figure:
     """Of values from `field_map`."""
     values, unit = (values / _GAL, "Gal") if quantity == "gravity-anomaly" else (values, "m")
-    factor, name = _handy_unit(float(np.abs(values).max()), unit)
+    factor, name = handy_unit(float(np.abs(values).max()), unit)
     return world_map(values / factor, f"{quantity.replace('-', ' ')}, {name}")
 
 
@@ -50,8 +45,3 @@ def triangle(c: Array, s: Array, label: str, logarithmic: bool = True) -> figure
     plot = new_figure("order: sine ← → cosine", "degree", **ranges)
     add_image(plot, values, (-top - 0.5, -0.5, 2 * top + 1, top + 1), label, signed=False)
     return plot
-
-
-def _handy_unit(size: float, unit: str) -> tuple[float, str]:
-    factor, prefix = next((entry for entry in _PREFIXES if abs(size) >= entry[0]), _PREFIXES[-1])
-    return factor, prefix + unit

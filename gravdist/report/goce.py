@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gravdist.arrays import Array, Times
-from gravdist.observations.degree_two import NAMES
+from gravdist.goce.degree_two import NAMES
 from gravdist.observations.tensors import EOTVOS
 from gravdist.report.page import Page
 from gravdist.report.plots import COLOURS, lines
@@ -15,7 +15,7 @@ from gravdist.schema import COMPONENTS
 
 Summary = Mapping[str, Any]
 
-READING_TITLES = ("scalar", "direction", "off the track, °", "off the LNOF, °", "misfit, E")
+CONVENTION_TITLES = ("scalar", "direction", "off the track, °", "off the LNOF, °", "misfit, E")
 
 _MILLI_EOTVOS = 1e-3 * EOTVOS
 _ARCSECONDS = 3600.0
@@ -30,7 +30,7 @@ _AXES = [
 ]
 
 
-def reading_rows(summary: Summary) -> list[tuple[Any, ...]]:
+def convention_rows(summary: Summary) -> list[tuple[Any, ...]]:
     figures = ("from_track_deg", "from_lnof_deg", "misfit_eotvos")
     return [
         (row["scalar"], "inverse" if row["inverse"] else "as documented", *(row[key] for key in figures))
@@ -39,12 +39,12 @@ def reading_rows(summary: Summary) -> list[tuple[Any, ...]]:
 
 
 def attitude_page(summary: Summary) -> Page:
-    page = Page("Reading of the quaternions", f"{summary['finding']} {summary['remedy']}")
+    page = Page("Convention of the quaternions", f"{summary['finding']} {summary['remedy']}")
     page.warnings(
         [*summary["warnings"], *(f"{date}: {text}" for date, text in summary["other_days"].items())]
     )
-    page.table(READING_TITLES, reading_rows(summary))
-    page.text("The angles are means. The misfit is the scatter of the gradients about the reference field's.")
+    page.table(CONVENTION_TITLES, convention_rows(summary))
+    page.text("Angles are means. The misfit is the robust standard deviation about the reference field.")
     return page
 
 

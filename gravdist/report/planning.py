@@ -1,22 +1,26 @@
-"""The report of a planning study, and its tables as text."""
+"""The report of a planning study, and its tables as text and CSV."""
 
-from collections.abc import Iterable
+import csv
+import io
+from collections.abc import Mapping
 from itertools import zip_longest
 from textwrap import wrap
 from typing import Any
 
 import numpy as np
 
+from gravdist.formats.tables.text import inert
 from gravdist.planning.findings import Findings, Plot, Table
 from gravdist.report.page import Page
 from gravdist.report.plots import ground_tracks, lines
+from gravdist.report.summary import to_json
 
 _HEADING_WIDTH = 11
 
 
-def planning_page(findings: Findings, warnings: Iterable[str], settings: str) -> Page:
+def planning_page(findings: Findings, summary: Mapping[str, Any]) -> Page:
     page = Page(findings.title, findings.answer)
-    page.warnings(warnings)
+    page.warnings(summary["warnings"])
     first, *others = findings.plots
     shown = [table for table in findings.tables if table.printed]
     parts: list[Plot | Table] = [first, *shown, *others]
@@ -32,11 +36,31 @@ def planning_page(findings: Findings, warnings: Iterable[str], settings: str) ->
     for table in findings.tables:
         page.text(f"{table.name}.csv: {table.caption}")
     page.heading("Settings")
-    page.code(settings)
+    page.code(to_json(summary["settings"]))
     return page
 
 
-def table_text(table: Table) -> str:
+def findings_text(findings: Findings) -> str:
+    return "\n\n".join([*(_table_text(table) for table in findings.tables if table.printed), findings.answer])
+
+
+def table_csv(table: Table) -> str:
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(map(_csv_cell, table.rows[0]))
+    writer.writerows([_csv_cell(value) for value in row.values()] for row in table.rows)
+    return text.getvalue()
+
+
+def _csv_cell(value: Any) -> Any:
+    if isinstance(value, str):
+        return inert(value)
+    if isinstance(value, float):
+        return f"{value:.9g}" if np.isfinite(value) else None
+    return value
+
+
+def _table_text(table: Table) -> str:
     """With the headings folded, so that a table fits a terminal."""
     columns = []
     for name in table.rows[0]:

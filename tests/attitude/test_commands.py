@@ -4,14 +4,16 @@ import numpy as np
 import pytest
 import xarray as xr
 
+import gravdist
 from gravdist.arrays import norm
+from gravdist.attitude.reconstruction import AttitudeFitSettings
+from gravdist.attitude.sensors import Timeline, body_rates
 from gravdist.earth.quaternions import difference, from_matrix
 from gravdist.earth.time import add_seconds, seconds_since
 from gravdist.errors import InputError
 from gravdist.execution.cluster import Cluster
 from gravdist.formats import read, to_frame, write
-from gravdist.jobs.attitude.inputs import Inputs, _body_rates
-from gravdist.jobs.attitude.simulation import MotionSettings, _motion, simulate_sensors
+from gravdist.jobs.attitude.reading import read_series
 from gravdist.jobs.init import template
 from gravdist.observations.series import Series, Span
 from gravdist.observations.surface import attitude_at, surface_inputs
@@ -21,7 +23,7 @@ from gravdist.recovery.ingest import ingest, load_pieces
 @pytest.fixture(scope="module")
 def simulated(tmp_path_factory):
     folder = tmp_path_factory.mktemp("sensors")
-    simulate_sensors({"motion": {"minutes": 90, "step": 2}}, folder)
+    gravdist.simulate_attitude({"motion": {"minutes": 90, "step": 2}}, folder)
     return folder
 
 
@@ -99,8 +101,9 @@ def test_untidy_tables_give_one_attitude_in_every_format_and_recover_reads_it(
 
 
 def test_a_simulation_starts_where_its_orbit_does(simulated):
-    track, truth = _motion(MotionSettings(orbit=simulated / "orbit.zarr", minutes=1), Inputs(print))
-    assert (track.origin, len(truth)) == (np.datetime64("2019-09-02T23:59:00"), 61)
+    motion = {"orbit": read(simulated / "orbit.zarr"), "minutes": 1}
+    times = gravdist.simulate_attitude({"motion": motion}).datasets["truth"]["time"].values
+    assert (times[0], len(times)) == (np.datetime64("2019-09-02T23:59:00"), 61)
 
 
 def test_running_again_resumes_and_new_settings_do_not(fit, simulated, tmp_path):
@@ -166,15 +169,20 @@ def test_angles_of_skewed_gyros_give_body_rates_while_one_is_off():
     angles[20:, 1] = np.nan
     times = add_seconds(np.datetime64("2023-06-01", "ns"), seconds)
     data = xr.Dataset({"gyro_angle": (("time", "gyro"), angles)}, {"time": times, "gyro": list(axes)})
-    assert _body_rates(data, "imu", axes)["angular_rate"].values == pytest.approx(np.tile(rate, (39, 1)))
+    assert body_rates(data, "imu", axes)["angular_rate"].values == pytest.approx(np.tile(rate, (39, 1)))
 
 
 @pytest.mark.filterwarnings("ignore:.*header counts")
 def test_imu1b_needs_the_directions_of_its_gyros(real_data):
     files = (f"{real_data}/gracefo_l1b/gracefo_1B_2023-06-01_RL04.ascii.noLRI.tgz#IMU1B*_C_04.txt",)
+
+    def rates_of(axes):
+        data = read_series(AttitudeFitSettings.model_construct(rates=files, gyro_axes=axes))
+        return Timeline().sensor(data["rates"], "rates", axes)
+
     with pytest.raises(InputError, match="--gyro-axis 1=X,Y,Z"):
-        Inputs(print).sensor(files, "rates")
-    rates = Inputs(print).sensor(files, "rates", dict(enumerate(np.eye(3), 1)))
+        rates_of({})
+    rates = rates_of(dict(enumerate(np.eye(3), 1)))
     # Two gyros of the tetrahedron see √(2/3) of the orbital rate, which the star cameras put at 1.105 mrad/s.
     assert rates.values.mean(axis=0) == pytest.approx(
         np.array([1, 0, -1]) * 1.105e-3 * (2 / 3) ** 0.5, abs=3e-6

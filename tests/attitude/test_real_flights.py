@@ -5,12 +5,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from gravdist import calibrate_magnetometer, fit_attitude
 from gravdist.attitude.calibration import calibrate_with_attitude
 from gravdist.attitude.precision import rms
 from gravdist.attitude.segments import cut, fit_segment
-from gravdist.execution.cluster import Cluster
-from gravdist.jobs.attitude.calibrate import calibrate_magnetometer
-from gravdist.jobs.attitude.fit import fit_attitude
 from tests.attitude.flights import BIASED, PLANTED, error_degrees
 from tests.attitude.iss import STEADY, TURN, with_magnetometer
 
@@ -74,9 +72,9 @@ def test_suchai_goes_through_with_its_residuals_explained(
     table["UTC"] = pd.to_datetime(table["UTC"], unit="s")
     table.dropna().drop_duplicates("UTC").to_csv(sensors, index=False)
     files = {"magnetometer": sensors, "orbit": real_data / "suchai3" / "sat000052191.txt"}
-    assert calibrate_magnetometer(files, tmp_path / "calibration")["residual_rms"] < strength_rms
+    assert calibrate_magnetometer(files, tmp_path / "calibration").summary["residual_rms"] < strength_rms
     calibration = tmp_path / "calibration" / "calibration.json"
-    fit_attitude(files | {"rates": sensors, "calibration": calibration}, tmp_path / "fit", Cluster(client))
+    fit_attitude(files | {"rates": sensors, "calibration": calibration}, tmp_path / "fit", client)
     summary = json.loads((tmp_path / "fit" / "summary.json").read_text())
     assert summary["residual_rms"] < residual_rms
     assert all(s["smoother"] == "spline" and s["causes"] for s in summary["segments"] if "terms" in s)

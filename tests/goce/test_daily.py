@@ -7,10 +7,8 @@ import pytest
 import gravdist
 from gravdist.dynamics import ForceSettings
 from gravdist.dynamics.assembly import build_forces
-from gravdist.execution.cluster import Cluster
+from gravdist.goce.degree_two import NAMES, fit_degree_two
 from gravdist.harmonics import Layout
-from gravdist.jobs.goce.daily import daily
-from gravdist.observations.degree_two import NAMES, fit_degree_two
 from gravdist.observations.series import Series
 from gravdist.observations.tensors import tidal_tensor
 from gravdist.schema import to_components
@@ -89,7 +87,7 @@ def test_a_resumed_run_repeats_the_warnings(tmp_path, client):
     options = {"files": files.columns(tmp_path / "trf.txt", rows), "reference_degree": 8, "no_tides": True}
     for _ in ("computed", "resumed"):
         with pytest.warns(gravdist.GravdistWarning, match="flagged 4"):
-            assert len(daily(options, str(tmp_path / "out"), Cluster(client))["warnings"]) == 1
+            assert len(gravdist.goce_daily(options, tmp_path / "out", client).summary["warnings"]) == 1
 
 
 @pytest.mark.validation
@@ -117,12 +115,9 @@ def test_tides_are_subtracted_once_whether_or_not_the_file_is_corrected(tmp_path
     )
 
     def error(**options):
-        summary = daily(
-            {"files": nom, "orbit": orbit, "reference_degree": 8, **options},
-            str(tmp_path / "out"),
-            Cluster(client),
-        )
-        return np.abs([summary["mean"][name] for name in NAMES] - EGM96).max()
+        config = {"files": nom, "orbit": orbit, "reference_degree": 8, **options}
+        table = gravdist.goce_daily(config, tmp_path / "out", client).table
+        return np.abs(table[list(NAMES)].to_numpy() - EGM96).max()
 
     assert error() < 1e-12
     assert error(tides="present" if state == "removed" else "removed") > 1e-9

@@ -7,12 +7,11 @@ import xarray as xr
 
 import gravdist
 from gravdist.earth.quaternions import from_matrix
-from gravdist.execution.cluster import Cluster
-from gravdist.jobs.goce.transform import transform
+from gravdist.goce.tensors import rotate_components, rotate_sigmas
 from gravdist.observations.attitude_check import judge_attitude
 from gravdist.observations.gradient_files import GradientFiles
 from gravdist.observations.series import Series
-from gravdist.observations.tensors import frame_axes, turn_components, turn_sigmas
+from gravdist.observations.tensors import frame_axes
 from gravdist.schema import FRAMES, series, to_tensor
 from tests import missions
 from tests.goce import files
@@ -47,21 +46,23 @@ def test_round_trips_between_all_frames_keep_the_tensor_to_1e_15(flight):
     axes = {frame: frame_axes(frame, samples_of(flight)) for frame in FRAMES}
     size = np.linalg.norm(to_tensor(flight.grf), axis=(1, 2))[:, None]
     for first, second in permutations(FRAMES, 2):
-        there = turn_components(axes[second] @ axes[first].swapaxes(1, 2), flight.grf)
-        back = turn_components(axes[first] @ axes[second].swapaxes(1, 2), there)
+        there = rotate_components(axes[second] @ axes[first].swapaxes(1, 2), flight.grf)
+        back = rotate_components(axes[first] @ axes[second].swapaxes(1, 2), there)
         assert (np.abs(back - flight.grf) / size).max() < 1e-15
 
 
-def test_sigmas_are_those_of_turned_noise(flight):
+def test_sigmas_are_those_of_transformed_noise(flight):
     sigmas = np.array([[1.0, 2, 3, 40, 5, 60]])
     noise = sigmas * np.random.default_rng(0).normal(size=(20_000, 6))
     np.testing.assert_allclose(
-        turn_sigmas(flight.to_grf[:1], sigmas)[0], turn_components(flight.to_grf[:1], noise).std(0), rtol=0.02
+        rotate_sigmas(flight.to_grf[:1], sigmas)[0],
+        rotate_components(flight.to_grf[:1], noise).std(0),
+        rtol=0.02,
     )
 
 
-def turned(tmp_path, client, **options):
-    summary = transform({"reference_degree": 60, **options}, str(tmp_path / "out"), Cluster(client))
+def transformed(tmp_path, client, **options):
+    summary = gravdist.goce_transform({"reference_degree": 60, **options}, tmp_path / "out", client).summary
     return summary, xr.open_zarr(tmp_path / "out" / "gradients.zarr").load()
 
 
@@ -69,7 +70,7 @@ def turned(tmp_path, client, **options):
 def test_the_chain_from_the_grf_gives_pyharms_tensor(tmp_path, client, flight, orbit, rotation):
     nom = saved(tmp_path / "nom.EEF", files.nom_xml(files.nom_rows(flight)))
     trf = columns(tmp_path / "trf.txt", files.trf_rows(flight)[::2])
-    summary, data = turned(
+    summary, data = transformed(
         tmp_path, client, files=nom, orbit=orbit, compare=trf, rotation=orbit if rotation else None
     )
     assert np.abs(data.gradients.values - flight.lnof).max() < 0.1 * MILLI_EOTVOS
@@ -95,29 +96,29 @@ def test_the_model_replaces_weak_components_and_long_wavelengths(tmp_path, clien
     options = {"files": nom, "orbit": orbit, "replace_weak": True, "replace_below": 0.005}
     for _ in ("computed", "resumed"):
         with pytest.warns(gravdist.GravdistWarning, match="flagged 4|1 epochs lack"):
-            summary, data = turned(tmp_path, client, **options)
-        assert "flagged 4" in summary["warnings"][0] and "warnings" not in data.attrs
+            summary, data = transformed(tmp_path, client, **options)
+        assert "flagged 4" in summary["warnings"][0] and "row" not in data.attrs
     left = data.gradients.values - np.delete(flight.lnof, 100, axis=0)
     left[:, 2] -= np.delete(signal, 100)
     assert np.quantile(np.abs(left), 0.9) < 5 * MILLI_EOTVOS
     assert data.tides_removed.all()
 
 
-def test_lnof_gradients_turn_into_the_grf_where_there_is_a_rightly_read_attitude(tmp_path, client, flight):
+def test_lnof_gradients_rotate_into_the_grf_where_there_is_a_rightly_read_attitude(tmp_path, client, flight):
     quaternion = samples_of(flight)["quaternion"][:300]
     quaternion[100:110] = np.nan
     values = {"gradients": flight.lnof[:300], "position": flight.position[:300], "quaternion": quaternion}
     data = series(missions.epochs(flight.seconds[:300]), frame="LNOF", **values)
     options = {"files": missions.stored(data, tmp_path / "lnof.csv"), "frame": "grf"}
     with pytest.warns(gravdist.GravdistWarning, match="10 epochs lack"):
-        _, result = turned(tmp_path, client, **options)
+        _, result = transformed(tmp_path, client, **options)
     expected = np.delete(flight.grf[:300], np.s_[100:110], axis=0)
     assert np.abs(result.gradients.values - expected).max() < 1e-3 * MILLI_EOTVOS
     with pytest.raises(gravdist.InputError, match='quaternion_scalar = "first"'):
-        turned(tmp_path, client, **options, quaternion_scalar="last")
+        transformed(tmp_path, client, **options, quaternion_scalar="last")
     data.gradients.values[:, 3] = np.nan
     with pytest.raises(gravdist.InputError, match="holds no xy"):
-        turned(tmp_path, client, files=missions.stored(data, tmp_path / "five.csv"))
+        transformed(tmp_path, client, files=missions.stored(data, tmp_path / "five.csv"))
 
 
 def planted(flight, scalar, inverse, frame):
@@ -156,7 +157,7 @@ def test_a_table_with_the_scalar_last_is_named_and_an_inertial_attitude_passes(f
         return judge_attitude(GradientFiles(files="a.csv"), {"gradients": Series.of(data)}, field)
 
     assert 'quaternion_scalar = "last"' in verdict(flight.grf, files.esa_quaternion(flight.to_grf)).remedy()
-    inertial = turn_components(flight.to_grf.swapaxes(1, 2), flight.grf)
+    inertial = rotate_components(flight.to_grf.swapaxes(1, 2), flight.grf)
     assert verdict(inertial, np.tile([1.0, 0, 0, 0], (800, 1))).is_right
 
 

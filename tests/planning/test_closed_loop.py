@@ -12,7 +12,7 @@ from gravdist.estimation.blocks import OrderBlocks
 from gravdist.planning import accuracy
 from gravdist.planning.normals import STEP, daily_normals, noise_density
 from gravdist.planning.orbit import RADIUS
-from gravdist.planning.settings import Gradiometer, Pair
+from gravdist.planning.settings import GradiometerSatellite, Pair
 from gravdist.schema import series, to_components
 from gravdist.simulation.noise import NoiseSource
 from tests import missions
@@ -70,7 +70,7 @@ class GradiometerMission(Mission):
     def __init__(self, degree, days, coloured=False):
         super().__init__(degree, days, 350e3, coloured)
         noise = {} if coloured else {"spectrum": [(1.0, GRADIENT * TO_DENSITY)]}
-        self.member = Gradiometer(name="gradiometer", altitude=self.altitude, **noise)
+        self.member = GradiometerSatellite(name="gradiometer", altitude=self.altitude, **noise)
         axes = orbital_rotation(self.flight.position[0], self.flight.velocity[0])
         position = self.flight.orbit(0)["position"].values
         turn = axes @ Epochs(self.flight.times).rotation.swapaxes(1, 2)

@@ -1,20 +1,21 @@
 import csv
 import json
 import tomllib
-import warnings
 
 import pytest
 import xarray as xr
 
-from gravdist import GravdistWarning, load_field
-from gravdist.execution.cluster import Cluster
+from gravdist import GravdistWarning, load_field, plan
+from gravdist.formats import load_model
 from gravdist.jobs.config import load_config
+from gravdist.jobs.frame import open_job
 from gravdist.jobs.init import template
-from gravdist.jobs.plan.degrees import signal_of
-from gravdist.jobs.plan.job import STUDIES, plan
-from gravdist.jobs.plan.sweep import Sweep
+from gravdist.jobs.plan import _KeptSweep
+from gravdist.messages import warn
 from gravdist.planning import coverage
+from gravdist.planning.degrees import signal_of
 from gravdist.planning.orbit import CircularOrbit
+from gravdist.planning.settings import STUDIES
 
 SMALL = {
     "sensitivity": "--degrees 20,40 --altitudes 400e3 --inclinations 89,45 --seconds 10",
@@ -97,27 +98,27 @@ def test_flags_replace_the_config_and_finished_cases_are_kept(client, tmp_path):
         return {path: path.stat().st_mtime_ns for path in tmp_path.glob("work/*/complete.json")}
 
     config = {"degrees": 20, "altitudes": 300e3}
-    first = plan("gradiometer", tmp_path, Cluster(client), config)
+    first = plan("gradiometer", config, tmp_path, client)
     before = markers()
-    second = plan("gradiometer", tmp_path, Cluster(client), config, {"altitudes": [300e3, 400e3]})
-    assert second.tables[0].rows[0] == first.tables[0].rows[0]
+    second = plan("gradiometer", config, tmp_path, client, altitudes=[300e3, 400e3])
+    assert second.tables["gradiometer"][:1].equals(first.tables["gradiometer"])
     assert len(markers()) == 2
     assert before.items() < markers().items()
 
 
 def test_a_kept_case_repeats_its_warnings(client, tmp_path):
     def case(item):
-        warnings.warn(f"Case {item} is doubtful.", GravdistWarning, stacklevel=1)
+        warn(f"Case {item} is doubtful.")
         return xr.Dataset()
 
     for _ in ("computed", "resumed"):
-        with pytest.warns(GravdistWarning, match="Case 7 is doubtful"):
-            Sweep(Cluster(client), str(tmp_path)).run(case, [7], description="Cases")
+        with pytest.warns(GravdistWarning, match="Case 7 is doubtful"), open_job(tmp_path, client) as job:
+            _KeptSweep(job, job.work).run(case, [7], description="Cases")
 
 
 def test_a_repeat_orbit_is_named_with_altitudes_that_do_better(client, tmp_path):
     with pytest.warns(GravdistWarning, match="31 revolutions in 2 d at 396.1 km") as caught:
-        plan("coverage", tmp_path, Cluster(client), {"altitudes": 396.5e3, "inclinations": 89})
+        plan("coverage", None, tmp_path, client, altitudes=396.5e3, inclinations=89)
     better = str(caught[0].message).partition("nearby: ")[2].split(", ")
     assert len(better) == 2
     for text in better:
@@ -126,15 +127,15 @@ def test_a_repeat_orbit_is_named_with_altitudes_that_do_better(client, tmp_path)
 
 def test_errors_warn_of_thin_coverage_and_keep_names_as_text(client, tmp_path):
     config = {"max_degree": 16, "days": 0.5, "gradiometers": [{"name": "=<b>"}]}
-    with pytest.warns(GravdistWarning, match="too hopeful"):
-        plan("errors", tmp_path, Cluster(client), config)
+    with pytest.warns(GravdistWarning, match="optimistic"):
+        plan("errors", config, tmp_path, client)
     assert (tmp_path / "errors.csv").read_text("utf-8").splitlines()[1].startswith("'=<b>,")
     assert (tmp_path / "degrees.csv").read_text("utf-8").startswith("degree,'=<b> [mm]\n")
     assert "=<b>" not in (tmp_path / "report.html").read_text("utf-8")
 
 
 def test_a_model_with_several_validity_intervals_gives_its_signal(real_data):
-    field = signal_of(str(real_data / "fields" / "EIGEN-6S4-v2-truncated"), [3]).field
+    field = signal_of(load_model(real_data / "fields" / "EIGEN-6S4-v2-truncated"), "EIGEN", [3]).field
     assert field.degree_amplitudes()[3] == pytest.approx(
         load_field("egm96", 3).degree_amplitudes()[3], rel=1e-3
     )
@@ -143,4 +144,4 @@ def test_a_model_with_several_validity_intervals_gives_its_signal(real_data):
 def test_errors_warn_of_arcs_that_divide_the_revolution(client, tmp_path):
     config = {"max_degree": 8, "days": 3, "gradiometers": [{"name": "g", "altitude": 270e3}]}
     with pytest.warns(GravdistWarning, match="same latitudes"):
-        plan("errors", tmp_path, Cluster(client), config)
+        plan("errors", config, tmp_path, client)

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from gravdist.dynamics import IntegratorSettings, block, propagation
-from gravdist.jobs.plan.triangle import ALL, figures, flight
 from gravdist.planning.settings import TriangleStudy
+from gravdist.planning.studies.triangle import ALL, figures, flight
 
 
 @pytest.mark.parametrize("days", [10, pytest.param(1826, marks=pytest.mark.validation)])

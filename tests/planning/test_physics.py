@@ -15,12 +15,12 @@ from gravdist.earth.epochs import Epochs
 from gravdist.earth.frames import lnof_rotation
 from gravdist.earth.time import add_seconds
 from gravdist.harmonics import GravityField
-from gravdist.jobs.plan.triangle import flight
 from gravdist.planning import accuracy, coverage, signals, triangle
 from gravdist.planning.decay import REENTRY_ALTITUDE, decay
 from gravdist.planning.normals import daily_normals
 from gravdist.planning.orbit import DAY, GM, RADIUS, CircularOrbit
-from gravdist.planning.settings import Gradiometer, Pair, TriangleStudy
+from gravdist.planning.settings import GradiometerSatellite, Pair, TriangleStudy
+from gravdist.planning.studies.triangle import flight
 from gravdist.schema import to_components, to_tensor
 from tests import independent
 from tests.missions import START, epochs, rms
@@ -166,7 +166,7 @@ def test_trimming_stops_the_drift():
 
 
 def test_errors_of_white_vertical_gradients_approach_the_closed_formula():
-    instrument = Gradiometer(
+    instrument = GradiometerSatellite(
         name="g", altitude=250e3, inclination=90, components=["zz"], spectrum=[(1, 1e-11)]
     )
     errors = accuracy.degree_errors(accuracy.covariance(daily_normals(instrument, 30, 120)))[20:]

@@ -2,6 +2,7 @@ from typing import Annotated, Any
 
 import typer
 
+import gravdist
 from gravdist.cli.options import Out, Scheduler, Workers
 from gravdist.messages import say
 
@@ -12,12 +13,14 @@ def _files(name: str, description: str) -> Any:
     return typer.Option(name, metavar="FILE", help=description, show_default=False)
 
 
+_OWN = ("out", "workers", "scheduler", "gyro_axis")  # options that are no keys of the settings
 _ORBIT = _files("--orbit", "Any orbit file, or TLEs.")
 _MAGNETOMETER = _files("--magnetometer", "Magnetometer readings: bx, by, bz.")
 
 
 @app.command()
 def fit(
+    context: typer.Context,
     rates: Annotated[list[str], _files("--rates", "Angular rates in body axes: wx, wy, wz.")],
     out: Out,
     magnetometer: Annotated[list[str] | None, _MAGNETOMETER] = None,
@@ -41,26 +44,14 @@ def fit(
     scheduler: Scheduler = None,
 ) -> None:
     """Fit the motion that the rates give to a magnetometer or to quaternions."""
-    from gravdist.execution.cluster import Cluster
-    from gravdist.jobs.attitude.fit import fit_attitude
     from gravdist.report.attitude import fit_lead
 
-    files = {
-        "rates": rates,
-        "magnetometer": magnetometer or [],
-        "orbit": orbit or [],
-        "reference": reference or [],
-    }
-    options = {
-        "calibration": calibration,
-        "segment_minutes": segment_minutes,
-        "max_gap": max_gap,
-        "smoother": smoother,
-    }
+    given = {key: value for key, value in context.params.items() if value is not None and key not in _OWN}
     axes = {number: axis.split(",") for number, _, axis in (text.partition("=") for text in gyro_axis or ())}
-    with Cluster(workers=workers, scheduler=scheduler) as cluster:
-        summary = fit_attitude(files | options | {"gyro_axes": axes}, out, cluster)
-    say(f"{fit_lead(summary)}\nWrote attitude.zarr, attitude.csv, attitude.aem and report.html to {out}")
+    summary = gravdist.fit_attitude(
+        given | {"gyro_axes": axes}, out, workers=workers, scheduler=scheduler
+    ).summary
+    say(f"{fit_lead(summary)}\nWrote attitude.zarr, attitude.csv and attitude.aem to {out}")
 
 
 @app.command()
@@ -73,16 +64,14 @@ def calibrate(
     ] = None,
 ) -> None:
     """Find a magnetometer's mounting, biases, scale and time shift against the IGRF."""
-    from gravdist.jobs.attitude.calibrate import calibrate_magnetometer
     from gravdist.report.attitude import calibration_lead, calibration_rows
 
-    summary = calibrate_magnetometer(
-        {"magnetometer": magnetometer, "orbit": orbit, "reference": reference or []}, out
-    )
+    files = {"magnetometer": magnetometer, "orbit": orbit, "reference": reference or []}
+    summary = gravdist.calibrate_magnetometer(files, out).summary
     say(calibration_lead(summary))
     for name, value in calibration_rows(summary):
         say(f"  {name:<15}{value}")
-    say(f"Wrote calibration.json and report.html to {out}")
+    say(f"Wrote calibration.json to {out}")
 
 
 @app.command()
@@ -93,7 +82,5 @@ def simulate(
     ] = None,
 ) -> None:
     """Simulate gyros and a magnetometer."""
-    from gravdist.jobs.attitude.simulation import simulate_sensors
-
-    simulate_sensors(config or {}, out)
-    say(f"Wrote orbit.zarr, truth.zarr, rates.zarr, magnetometer.zarr and report.html to {out}")
+    gravdist.simulate_attitude(config, out)
+    say(f"Wrote orbit.zarr, truth.zarr, rates.zarr and magnetometer.zarr to {out}")

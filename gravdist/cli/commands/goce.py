@@ -2,10 +2,11 @@ from typing import Annotated, Any
 
 import typer
 
+import gravdist
 from gravdist.cli.options import Out, Scheduler, Workers
 from gravdist.messages import say
 
-app = typer.Typer(help="GOCE gradients: frames, the reading of quaternions, and daily degree 2.")
+app = typer.Typer(help="GOCE gradients: frames, the convention of quaternions, and daily degree 2.")
 
 
 def _option(metavar: str, description: str, *names: str) -> Any:
@@ -24,10 +25,10 @@ Tides = Annotated[
     str, typer.Option(metavar="STATE", help="In FILES the tides are: removed, present, or auto by product.")
 ]
 Scalar = Annotated[str | None, _option("PLACE", "first or last. Default: as the format says.")]
-Inverse = Annotated[bool, typer.Option("--quaternion-inverse", help="The quaternions turn the other way.")]
+Inverse = Annotated[bool, typer.Option("--quaternion-inverse", help="The quaternions rotate the other way.")]
 
 
-def _job(context: typer.Context) -> dict[str, Any]:
+def _config(context: typer.Context) -> dict[str, Any]:
     """The options that were given, by the names of the settings."""
     given = {key: value for key, value in context.params.items() if value not in (None, (), [])}
     given["good_flags"] = given["good_flags"].replace(",", " ").split()
@@ -64,14 +65,11 @@ def transform(
     workers: Workers = None,
     scheduler: Scheduler = None,
 ) -> None:
-    """Turn gradient tensors and their sigmas into another frame."""
-    from gravdist.execution.cluster import Cluster
-    from gravdist.jobs.goce import transform as workflow
+    """Rotate gradient tensors and their sigmas into another frame."""
     from gravdist.report.goce import transform_lead
 
-    with Cluster(workers=workers, scheduler=scheduler) as cluster:
-        summary = workflow.transform(_job(context), out, cluster)
-    say(f"{transform_lead(summary)}\nWrote gradients.zarr and report.html to {out}")
+    summary = gravdist.goce_transform(_config(context), out, workers=workers, scheduler=scheduler).summary
+    say(f"{transform_lead(summary)}\nWrote gradients.zarr to {out}")
 
 
 @app.command()
@@ -90,14 +88,13 @@ def check_attitude(
     scheduler: Scheduler = None,
 ) -> None:
     """Say which order, direction and frame of the quaternions the data support."""
-    from gravdist.execution.cluster import Cluster
-    from gravdist.jobs.goce import check
-    from gravdist.report.goce import READING_TITLES, reading_rows
+    from gravdist.report.goce import CONVENTION_TITLES, convention_rows
 
-    with Cluster(workers=workers, scheduler=scheduler) as cluster:
-        summary = check.check_attitude(_job(context), out, cluster)
-    say("{:<8}{:<15}{:>18}{:>18}{:>12}".format(*READING_TITLES))
-    for row in reading_rows(summary):
+    summary = gravdist.goce_check_attitude(
+        _config(context), out, workers=workers, scheduler=scheduler
+    ).summary
+    say("{:<8}{:<15}{:>18}{:>18}{:>12}".format(*CONVENTION_TITLES))
+    for row in convention_rows(summary):
         say("{:<8}{:<15}{:>18.2f}{:>18.2f}{:>12.3f}".format(*row))
     say(f"{summary['finding']}\n{summary['remedy']}")
     for date, finding in summary["other_days"].items():
@@ -122,10 +119,7 @@ def daily(
     scheduler: Scheduler = None,
 ) -> None:
     """Solve for degree 2 and the axes of inertia, day by day, from the vertical gradient."""
-    from gravdist.execution.cluster import Cluster
-    from gravdist.jobs.goce import daily as workflow
     from gravdist.report.goce import daily_lead
 
-    with Cluster(workers=workers, scheduler=scheduler) as cluster:
-        summary = workflow.daily(_job(context), out, cluster)
-    say(f"{daily_lead(summary)}\nWrote daily.csv and report.html to {out}")
+    summary = gravdist.goce_daily(_config(context), out, workers=workers, scheduler=scheduler).summary
+    say(f"{daily_lead(summary)}\nWrote daily.csv to {out}")

@@ -2,6 +2,7 @@ from typing import Annotated, Any
 
 import typer
 
+import gravdist
 from gravdist.cli.options import Out, Scheduler, Workers
 from gravdist.messages import say
 
@@ -132,19 +133,10 @@ def triangle(
 def _run(
     study: str, out: str, config: str | None, workers: int | None, scheduler: str | None, **given: Any
 ) -> None:
-    from gravdist.execution.cluster import Cluster
-    from gravdist.jobs.plan.job import plan
-    from gravdist.report.planning import table_text
-
     flags: dict[str, Any] = {}
     for key, value in given.items():
         if value is not None:
             section = flags.setdefault("spacecraft", {}) if key in _OF_SPACECRAFT else flags
             section[key] = value.split(",") if key in _LISTS else value
-    with Cluster(workers=workers, scheduler=scheduler) as cluster:
-        findings = plan(study, out, cluster, config, flags)
-    for table in findings.tables:
-        if table.printed:
-            say(f"\n{table_text(table)}")
-    files = ", ".join(f"{table.name}.csv" for table in findings.tables)
-    say(f"\n{findings.answer}\nWrote {files} and report.html to {out}")
+    result = gravdist.plan(study, config, out, workers=workers, scheduler=scheduler, **flags)
+    say(f"\n{result.text}\nWrote {'.csv, '.join(result.tables)}.csv to {out}")

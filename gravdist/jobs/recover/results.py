@@ -14,9 +14,9 @@ from gravdist.estimation.components import GroupFit
 from gravdist.estimation.solvers import Solution
 from gravdist.formats import write_zarr
 from gravdist.harmonics import GravityField, Layout, corrected
+from gravdist.messages import in_handy_units
 from gravdist.recovery.accumulation import Group
 from gravdist.recovery.adjustment import Adjustment
-from gravdist.report.fields import in_handy_units
 from gravdist.report.summary import provenance, to_json
 
 _ARC_COLUMNS = (

@@ -6,15 +6,16 @@ import numpy as np
 import xarray as xr
 
 from gravdist.arrays import rotate_tensor
-from gravdist.jobs.plan.degrees import Signal, signal_of
-from gravdist.jobs.plan.sweep import Sweep
 from gravdist.observations.tensors import EOTVOS
+from gravdist.planning.degrees import Signal
 from gravdist.planning.findings import Findings, Plot, Row, Table
 from gravdist.planning.orbit import DAY, CircularOrbit
 from gravdist.planning.settings import GradiometerStudy
 from gravdist.planning.signals import tensor_lines
+from gravdist.planning.sweep import Sweep
 from gravdist.schema import COMPONENTS, to_components
 
+TABLES = ("gradiometer", "tensor")
 Results = dict[CircularOrbit, xr.Dataset]
 
 _MILLI = 1e-3 * EOTVOS
@@ -22,8 +23,7 @@ _ZZ = COMPONENTS.index("zz")
 _SAMPLES = 2000  # along one revolution
 
 
-def study(settings: GradiometerStudy, sweep: Sweep) -> Findings:
-    signal = signal_of(settings.gravity, settings.degrees)
+def study(settings: GradiometerStudy, sweep: Sweep, signal: Signal) -> Findings:
     orbits = [CircularOrbit.of(altitude, settings.inclination) for altitude in settings.altitudes]
     found = sweep.run(_signals, orbits, signal, settings.degrees, description="Altitudes")
     results = dict(zip(orbits, found, strict=True))

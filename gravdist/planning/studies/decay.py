@@ -14,14 +14,15 @@ from gravdist.dynamics.space_weather import SteadyWeather
 from gravdist.earth.eop import check_covered
 from gravdist.earth.time import add_seconds, as_epoch
 from gravdist.harmonics import egm96
-from gravdist.jobs.plan.budget import FIELD, GROUPS, acceleration_rms
-from gravdist.jobs.plan.sweep import Sweep
 from gravdist.messages import warn
+from gravdist.planning.budget import FIELD, GROUPS, acceleration_rms
 from gravdist.planning.decay import REENTRY_ALTITUDE, decay
 from gravdist.planning.findings import Findings, Plot, Row, Table
 from gravdist.planning.orbit import DAY, CircularOrbit
 from gravdist.planning.settings import DecayStudy
+from gravdist.planning.sweep import Sweep
 
+TABLES = ("decay", "forces")
 _AP = ForceSettings().geomagnetic_index
 _DEGREE, _TIDE_DEGREE = 60, 20  # higher ones change no share by a per cent
 _STEP = 30.0

@@ -5,18 +5,18 @@ from itertools import product
 import numpy as np
 import xarray as xr
 
-from gravdist.jobs.plan.degrees import Signal, signal_of
-from gravdist.jobs.plan.sweep import Sweep
+from gravdist.planning.degrees import Signal
 from gravdist.planning.findings import Findings, Plot, Row, Table
 from gravdist.planning.orbit import CircularOrbit
 from gravdist.planning.settings import SensitivityStudy, widest_separation
 from gravdist.planning.signals import best_separation, pair_acceleration, pair_range, potential_lines
+from gravdist.planning.sweep import Sweep
 
+TABLES = ("sensitivity", "separations")
 Results = dict[CircularOrbit, xr.Dataset]
 
 
-def study(settings: SensitivityStudy, sweep: Sweep) -> Findings:
-    signal = signal_of(settings.gravity, settings.degrees)
+def study(settings: SensitivityStudy, sweep: Sweep, signal: Signal) -> Findings:
     orbits = [CircularOrbit.of(*case) for case in product(settings.altitudes, settings.inclinations)]
     shared = signal, sorted(settings.separations), settings.seconds
     results = dict(zip(orbits, sweep.run(_signals, orbits, *shared, description="Orbits"), strict=True))

@@ -12,14 +12,15 @@ from gravdist.dynamics.assembly import build_forces
 from gravdist.earth.eop import check_covered
 from gravdist.earth.time import add_seconds, as_epoch, seconds_since
 from gravdist.harmonics import egm96
-from gravdist.jobs.plan.budget import FIELD, GROUPS, acceleration_rms
-from gravdist.jobs.plan.sweep import Sweep
 from gravdist.messages import warn
 from gravdist.planning import triangle
+from gravdist.planning.budget import FIELD, GROUPS, acceleration_rms
 from gravdist.planning.findings import Findings, Plot, Row, Table
 from gravdist.planning.orbit import DAY, GM
 from gravdist.planning.settings import TriangleStudy
+from gravdist.planning.sweep import Sweep
 
+TABLES = ("triangle",)
 ALL = "all"
 _GROUPS = [group for group in GROUPS if group != "drag"]  # the air ends far below the lowest triangle
 _DEGREE = 12  # of the field and the ocean tides
@@ -38,7 +39,7 @@ def study(settings: TriangleStudy, sweep: Sweep) -> Findings:
     answer = (
         f"In {settings.days:g} days the arms change by up to {whole['arm change [m]'] / 1e3:,.0f} km and "
         f"{whole['arm rate [m/s]']:.3g} m/s, the corners breathe by {whole['breathing [°]']:.3g}°, and the "
-        f"pointing turns by up to {whole['pointing rate [″/s]']:.3g} ″/s, with a point-ahead angle of "
+        f"pointing rotates by up to {whole['pointing rate [″/s]']:.3g} ″/s, with a point-ahead angle of "
         f"{flights[ALL]['point_ahead'].mean().item() * erfa.DR2AS:.3g}″."
     )
     if whole["breathing [°]"] > 1 and not settings.trim:
@@ -106,7 +107,7 @@ def _plots(flights: dict[str, xr.Dataset], radius: float) -> list[Plot]:
         plot(f"The arms, less {rigid / 1e3:,.0f} km.", "change, km", (whole["length"] - rigid) / 1e3),
         plot("The arms' rates.", "rate, m/s", whole["rate"]),
         plot("Breathing: the corners, less 60°.", "angle, °", whole["corner"] / erfa.DD2R - 60, corners),
-        plot("The turning of each arm against the vertical.", "″/s", erfa.DR2AS * whole["pointing_rate"]),
+        plot("The rotation of each arm against the vertical.", "″/s", erfa.DR2AS * whole["pointing_rate"]),
         plot("The point-ahead angle.", "angle, ″", erfa.DR2AS * whole["point_ahead"]),
         *(
             plot(f"The arms under one force: {g}.", "change, m", flights[g]["length"] - rigid)

@@ -3,18 +3,17 @@
 import numpy as np
 import xarray as xr
 
-from gravdist import store
 from gravdist.arrays import Array
 from gravdist.estimation.blocks import OrderBlocks
 from gravdist.harmonics import Layout
-from gravdist.jobs.plan.sweep import Sweep
-from gravdist.messages import warn
+from gravdist.messages import in_handy_units, warn
 from gravdist.planning import accuracy, coverage
 from gravdist.planning.findings import Findings, Plot, Row, Table
 from gravdist.planning.normals import STEP, arcs_in_step, daily_normals, noise_density
-from gravdist.planning.settings import ErrorsStudy, Gradiometer, Pair
-from gravdist.report.fields import in_handy_units
+from gravdist.planning.settings import ErrorsStudy, GradiometerSatellite, Pair
+from gravdist.planning.sweep import Deferred, Sweep
 
+TABLES = ("errors", "degrees")
 _LATITUDES = np.arange(0.5, 90)
 _TROPICS = 30  # degrees of latitude
 _RESOLVED = np.sqrt(0.5)  # of the signal: the error left where the data weigh as much as the prior
@@ -23,9 +22,9 @@ _RESOLVED = np.sqrt(0.5)  # of the signal: the error left where the data weigh a
 def study(settings: ErrorsStudy, sweep: Sweep) -> Findings:
     groups, top = {" + ".join(names): names for names in settings.groups()}, settings.max_degree
     members = {m.name: m for m in settings.members if any(m.name in names for names in groups.values())}
-    stored = sweep.stored(_normals, [*members.values()], top, settings.arc_minutes, description="Normals")
-    places = dict(zip(members, stored, strict=True))
-    chosen = [[places[name] for name in names] for names in groups.values()]
+    found = sweep.deferred(_normals, [*members.values()], top, settings.arc_minutes, description="Normals")
+    normals = dict(zip(members, found, strict=True))
+    chosen = [[normals[name] for name in names] for names in groups.values()]
     solved = sweep.run(_errors, chosen, top, settings.days, description="Constellations")
     results, signal = dict(zip(groups, solved, strict=True)), accuracy.kaula_signal(Layout(top))
     for member in members.values():
@@ -41,19 +40,19 @@ def study(settings: ErrorsStudy, sweep: Sweep) -> Findings:
     return Findings("Predicted errors", _answer(rows, settings), tables, plots)
 
 
-def _normals(member: Pair | Gradiometer, max_degree: int, arc_minutes: float) -> xr.Dataset:
+def _normals(member: Pair | GradiometerSatellite, max_degree: int, arc_minutes: float) -> xr.Dataset:
     return xr.Dataset({"blocks": ("entry", daily_normals(member, max_degree, arc_minutes).packed)})
 
 
-def _errors(places: list[str], max_degree: int, days: float) -> xr.Dataset:
-    packed = days * sum(store.load(place)["blocks"].values for place in places)
+def _errors(normals: list[Deferred], max_degree: int, days: float) -> xr.Dataset:
+    packed = days * sum(load()["blocks"].values for load in normals)
     covariance = accuracy.covariance(OrderBlocks(Layout(max_degree), np.asarray(packed)))
     by_latitude = accuracy.latitude_errors(covariance, np.radians(_LATITUDES))
     by_degree = accuracy.degree_errors(covariance)
     return xr.Dataset({"by_degree": ("degree", by_degree), "by_latitude": ("latitude", by_latitude)})
 
 
-def _warn_if_uneven(member: Pair | Gradiometer, settings: ErrorsStudy, sweep: Sweep) -> None:
+def _warn_if_uneven(member: Pair | GradiometerSatellite, settings: ErrorsStudy, sweep: Sweep) -> None:
     gap, allowed = (
         coverage.widest_gap([member.orbit], settings.days),
         coverage.allowed_gap(settings.max_degree),
@@ -62,7 +61,7 @@ def _warn_if_uneven(member: Pair | Gradiometer, settings: ErrorsStudy, sweep: Sw
         warn(
             f"'{member.name}' leaves gaps of {gap / 1e3:.0f} km after {settings.days:g} days, but degree "
             f"{settings.max_degree} allows {allowed / 1e3:.0f} km. The prediction takes the tracks as even, "
-            "so it is too hopeful.\n`gravdist plan coverage` finds the days or the altitude that would do."
+            "so it is optimistic.\n`gravdist plan coverage` finds the days or the altitude that would do."
         )
     if arcs_in_step(member.orbit, settings.arc_minutes, settings.days):
         warn(
@@ -119,9 +118,9 @@ def _plots(results: dict[str, xr.Dataset], signal: Array) -> list[Plot]:
     ]
 
 
-def _noise_plots(members: list[Pair | Gradiometer]) -> list[Plot]:
+def _noise_plots(members: list[Pair | GradiometerSatellite]) -> list[Plot]:
     frequency, plots = np.geomspace(1e-4, 0.5 / STEP, 200), []
-    for kind, label in ((Pair, "range rate, m/s/√Hz"), (Gradiometer, "gradient, 1/s²/√Hz")):
+    for kind, label in ((Pair, "range rate, m/s/√Hz"), (GradiometerSatellite, "gradient, 1/s²/√Hz")):
         if curves := {
             m.name: (frequency, noise_density(m, frequency)) for m in members if isinstance(m, kind)
         }:

@@ -5,14 +5,15 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from gravdist.jobs.plan.sweep import Sweep
 from gravdist.messages import warn
 from gravdist.planning import coverage
 from gravdist.planning.findings import Findings, Plot, Row, Table
 from gravdist.planning.orbit import DAY, CircularOrbit
 from gravdist.planning.ranges import HIGHEST_ALTITUDE, LOWEST_ALTITUDE
 from gravdist.planning.settings import CoverageStudy
+from gravdist.planning.sweep import Sweep
 
+TABLES = ("coverage", "gaps")
 _NEARBY = np.arange(-20e3, 20e3 + 1, 250.0)  # m
 _TOO_SLOW = 2.0  # times the days that evenly falling tracks would take
 _STEADY = 500.0  # m: a better altitude must stay good this far up and down

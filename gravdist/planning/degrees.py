@@ -6,29 +6,22 @@ from dataclasses import dataclass
 import numpy as np
 
 from gravdist.errors import InputError
-from gravdist.formats import load_model
+from gravdist.formats import FieldModel
 from gravdist.harmonics import GravityField
-from gravdist.planning.settings import START
-from gravdist.store import fingerprint
+from gravdist.settings import DEFAULT_START
 
 _CURVE_POINTS = 20
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True)
 class Signal:
     """`degrees` rise: those asked for, and enough between them to draw a curve."""
 
     field: GravityField
     degrees: list[int]
 
-    def __repr__(self) -> str:
-        """All that decides a result, since checkpoints are named by it."""
-        field = self.field
-        return f"Signal({fingerprint(field.c, field.s, field.gm, field.radius, self.degrees)})"
 
-
-def signal_of(gravity: str, degrees: Sequence[int]) -> Signal:
-    model = load_model(gravity)
+def signal_of(model: FieldModel, gravity: str, degrees: Sequence[int]) -> Signal:
     for degree in degrees:
         if not 2 <= degree <= model.max_degree:
             raise InputError(
@@ -36,7 +29,7 @@ def signal_of(gravity: str, degrees: Sequence[int]) -> Signal:
                 f"Use 2 to {model.max_degree}, or name a larger model as `gravity`.",
             )
     # Changes in time are far too small to alter a degree's signal, so any epoch will do.
-    field = model.to_degree(max(degrees)).at(START)
+    field = model.to_degree(max(degrees)).at(DEFAULT_START)
     has_signal = field.degree_amplitudes() > 0
     if empty := [degree for degree in degrees if not has_signal[degree]]:
         raise InputError(f"Degree {empty[0]} of {gravity} is zero.", "Choose other degrees or another model.")

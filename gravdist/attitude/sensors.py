@@ -1,22 +1,23 @@
-"""Read the sensors and the orbit for attitude work, and say what had to be left out."""
+"""Screen the sensors and the orbit for attitude work, and say what had to be left out."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
 
 from gravdist.arrays import Array, norm, unit
-from gravdist.attitude.calibration import Vector
 from gravdist.attitude.samples import Samples, nodes_around
 from gravdist.attitude.track import Track
 from gravdist.earth.quaternions import continuous
 from gravdist.earth.time import add_seconds, format_epoch, seconds_since
 from gravdist.errors import InputError
-from gravdist.formats import read, to_frame
+from gravdist.formats import to_frame
 from gravdist.formats.orbits.tle import is_elements, propagate
 from gravdist.interpolation import interpolate
+from gravdist.messages import warn
 from gravdist.schema import require, series
+from gravdist.settings import Vector
 
 GyroAxes = Mapping[int, Vector]
 
@@ -27,31 +28,30 @@ _MAX_FIELD = 1e-2  # T: a hundred times the Earth's, and far below any reading i
 
 
 @dataclass
-class Inputs:
-    """Everything is counted in seconds from `origin`: unless given, the first epoch that is read."""
+class Timeline:
+    """Counts all series in seconds from `origin`: unless given, the first epoch of the first one.
 
-    warn: Callable[[str], None]
+    Messages name a series by its `encoding["source"]`.
+    """
+
     origin: np.datetime64 = np.datetime64("NaT", "ns")  # noqa: RUF009
 
-    def sensor(self, files: tuple[str, ...], kind: str, gyro_axes: GyroAxes | None = None) -> Samples:
-        """The "rates", "magnetometer" or "attitude" in `files`, without missing values and spikes."""
-        name = ", ".join(files)
-        # A member that the user picked out of an archive may hold rates or gyro angles.
-        wanted = "gyro angles" if gyro_axes else None if kind == "rates" and "#" in name else kind
-        data = read(files, wanted)
+    def sensor(self, data: xr.Dataset, kind: str, gyro_axes: GyroAxes | None = None) -> Samples:
+        """The "rates", "magnetometer" or "attitude" in `data`, without missing values and spikes."""
+        name = data.encoding["source"]
         if gyro_axes or (kind == "rates" and "gyro_angle" in data):
-            data = _body_rates(data, name, gyro_axes)
+            data = body_rates(data, name, gyro_axes)
         samples = self._samples(data, name, _VARIABLES[kind])
         if kind == "attitude":
             samples = self._unit_quaternions(samples, name)
         _check_size(samples, kind, name)
         if (spikes := samples.spikes(_SPIKE_GAP)).any():
-            self.warn(f"{name}: {spikes.sum()} spikes among the {kind} samples are left out.")
+            warn(f"{name}: {spikes.sum()} spikes among the {kind} samples are left out.")
         return samples[~spikes]
 
-    def track(self, files: tuple[str, ...], seconds: Array) -> Track:
-        """The orbit in `files`, or that of their TLEs, which is wanted at `seconds`."""
-        name, data = ", ".join(files), read(files, "orbit")
+    def track(self, data: xr.Dataset, seconds: Array) -> Track:
+        """The orbit in `data`, or that of its TLEs, which is wanted at `seconds`."""
+        name = data.encoding["source"]
         if np.isnat(self.origin) and "time" in data.dims:
             self.origin = data["time"].values[0]
         if is_elements(data):
@@ -71,7 +71,7 @@ class Inputs:
                 "Give the orbit of that time.",
             )
         if missing.any():
-            self.warn(f"{name} gives no orbit for {missing.sum()} samples, {self.span(seconds[missing])}.")
+            warn(f"{name} gives no orbit for {missing.sum()} samples, {self.span(seconds[missing])}.")
         return track
 
     def span(self, seconds: Array) -> str:
@@ -91,7 +91,7 @@ class Inputs:
         if not known.any():
             raise InputError(f"{name}: every {variable.replace('_', ' ')} is missing.", "Check the file.")
         if not known.all():
-            self.warn(f"{name}: {(~known).sum()} epochs lack their {variable.replace('_', ' ')}.")
+            warn(f"{name}: {(~known).sum()} epochs lack their {variable.replace('_', ' ')}.")
         return samples[known]
 
     def _unit_quaternions(self, samples: Samples, name: str) -> Samples:
@@ -101,11 +101,11 @@ class Inputs:
             cause = f"{name}: the quaternions have length {np.median(length):.3g}, not 1."
             raise InputError(cause, "Check the columns q0 to q3.")
         if not good.all():
-            self.warn(f"{name}: {(~good).sum()} quaternions whose length is not 1 are left out.")
+            warn(f"{name}: {(~good).sum()} quaternions whose length is not 1 are left out.")
         return Samples(samples.seconds[good], continuous(samples.values[good] / length[good, None]))
 
 
-def _body_rates(data: xr.Dataset, name: str, axes: GyroAxes | None) -> xr.Dataset:
+def body_rates(data: xr.Dataset, name: str, axes: GyroAxes | None) -> xr.Dataset:
     """From the accumulated angles of skewed gyros, midway between their samples."""
     if "gyro_angle" not in data:
         raise InputError(f"{name} holds no angles of single gyros.", "Leave out --gyro-axis.")
@@ -139,6 +139,6 @@ def _check_size(samples: Samples, kind: str, name: str) -> None:
         )
     if kind == "rates" and size * samples.step > 2 * np.pi:
         raise InputError(
-            f"{name}: at {size:.3g} rad/s the satellite would turn more than once between two samples.",
+            f"{name}: at {size:.3g} rad/s the satellite would rotate more than once between two samples.",
             "In a table, name the unit in the header: wx [deg/s], wy [deg/s], wz [deg/s].",
         )

@@ -23,8 +23,8 @@ NAMES = ("c20", "c21", "s21", "c22", "s22")
 _LAYOUT = Layout(2)
 _FEWEST_SAMPLES, _SHORTEST = 30, 5400.0  # and seconds: one revolution
 _WORST_CONDITION = 1e6
-_THRESHOLD = 6.0  # times the scatter
-_FINEST = 1e-15  # 1/s²: a smaller scatter is rounding
+_THRESHOLD = 6.0  # robust standard deviations
+_FINEST = 1e-15  # 1/s²: a smaller standard deviation is rounding
 _SIGNIFICANT = 25.0  # χ² of an offset and a drift
 _BIN = 60.0  # s: means over this lose nothing of degree 2
 
@@ -82,8 +82,8 @@ def _vertical(samples: Series) -> tuple[Series, Array, Array]:
     if frame in ("GRF", "LNOF"):
         return samples, axes[:, 2], samples["gradients"][:, 2]
     up = unit(samples["position"])
-    turned = np.einsum("nij,nj->ni", axes, up)
-    return samples, up, np.einsum("ni,nij,nj->n", turned, to_tensor(samples["gradients"]), turned)
+    in_frame = np.einsum("nij,nj->ni", axes, up)
+    return samples, up, np.einsum("ni,nij,nj->n", in_frame, to_tensor(samples["gradients"]), in_frame)
 
 
 def _screened(seconds: Array, design: Array, residual: Array) -> Mask:

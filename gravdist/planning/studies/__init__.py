@@ -1,0 +1,1 @@
+"""A module for each study, whose `study` turns its settings into `Findings`."""
