@@ -10,15 +10,19 @@ from gravdist.errors import GravdistError, GravdistWarning, InputError, Underdet
 from gravdist.version import __version__
 
 if TYPE_CHECKING:
+    from gravdist.dynamics import Force
     from gravdist.formats import load_field, read, to_frame
     from gravdist.harmonics import GravityField
     from gravdist.harmonics.inertia import principal_axes
     from gravdist.jobs.attitude.calibrate import MagnetometerCalibration, calibrate_magnetometer
     from gravdist.jobs.attitude.fit import AttitudeFit, fit_attitude
     from gravdist.jobs.attitude.simulation import AttitudeSimulation, simulate_attitude
+    from gravdist.jobs.combine import combine
+    from gravdist.jobs.demo import demo
     from gravdist.jobs.goce.check import AttitudeCheck, goce_check_attitude
     from gravdist.jobs.goce.daily import DailyDegreeTwo, goce_daily
     from gravdist.jobs.goce.transform import TransformedGradients, goce_transform
+    from gravdist.jobs.maps import FieldMap, map_field
     from gravdist.jobs.orbit.fit import OrbitFit, fit_orbit
     from gravdist.jobs.orbit.gps import GpsOrbit, orbit_from_gps
     from gravdist.jobs.orbit.gps_simulation import GpsSimulation, simulate_gps
@@ -26,6 +30,10 @@ if TYPE_CHECKING:
     from gravdist.jobs.propagate import propagate
     from gravdist.jobs.recover import Recovery, recover
     from gravdist.jobs.simulate import Simulation, simulate
+    from gravdist.observations import Input, Observable
+    from gravdist.observations.pointwise import point_equations
+    from gravdist.recovery.normals import Normals, load_normals
+    from gravdist.settings import Files
 
 # Imported on first use, so that the command line starts without numba or Dask.
 _HOMES = {
@@ -43,6 +51,17 @@ _HOMES = {
     "goce_transform": "gravdist.jobs.goce.transform",
     "DailyDegreeTwo": "gravdist.jobs.goce.daily",
     "goce_daily": "gravdist.jobs.goce.daily",
+    "Force": "gravdist.dynamics",
+    "Files": "gravdist.settings",
+    "point_equations": "gravdist.observations.pointwise",
+    "Observable": "gravdist.observations",
+    "Input": "gravdist.observations",
+    "load_normals": "gravdist.recovery.normals",
+    "Normals": "gravdist.recovery.normals",
+    "map_field": "gravdist.jobs.maps",
+    "FieldMap": "gravdist.jobs.maps",
+    "demo": "gravdist.jobs.demo",
+    "combine": "gravdist.jobs.combine",
     "to_frame": "gravdist.formats",
     "propagate": "gravdist.jobs.propagate",
     "Simulation": "gravdist.jobs.simulate",
@@ -66,13 +85,19 @@ __all__ = [
     "AttitudeFit",
     "AttitudeSimulation",
     "DailyDegreeTwo",
+    "FieldMap",
+    "Files",
+    "Force",
     "GpsOrbit",
     "GpsSimulation",
     "GravdistError",
     "GravdistWarning",
     "GravityField",
+    "Input",
     "InputError",
     "MagnetometerCalibration",
+    "Normals",
+    "Observable",
     "OrbitFit",
     "Recovery",
     "Simulation",
@@ -81,14 +106,19 @@ __all__ = [
     "UnderdeterminedError",
     "__version__",
     "calibrate_magnetometer",
+    "combine",
+    "demo",
     "fit_attitude",
     "fit_orbit",
     "goce_check_attitude",
     "goce_daily",
     "goce_transform",
     "load_field",
+    "load_normals",
+    "map_field",
     "orbit_from_gps",
     "plan",
+    "point_equations",
     "principal_axes",
     "propagate",
     "read",

@@ -5,7 +5,7 @@ import re
 import time
 import warnings
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import contextmanager
 from contextvars import ContextVar
 
 from rich.console import Console
@@ -88,10 +88,6 @@ def recorded_warnings(hold: bool = False) -> Iterator[list[str]]:
     except Exception:
         repeat_warnings(messages if hold else ())  # there is no result to keep them with
         raise
-
-
-def held_warnings() -> AbstractContextManager[list[str]]:
-    return recorded_warnings(hold=True)
 
 
 def duration(seconds: float) -> str:

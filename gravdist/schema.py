@@ -102,9 +102,10 @@ def require(data: xr.Dataset, variable: str, source: Any) -> None:
     """Refuse `data`, read from `source`, unless it holds `variable`."""
     if variable not in data:
         held = ", ".join(map(str, data.data_vars)) or "nothing"
+        columns = VARIABLES[variable].columns if variable in VARIABLES else (variable,)
         raise InputError(
             f"{source} holds no {variable.replace('_', ' ')}, only {held}.",
-            f"Name a file that does; in a table the columns are {' '.join(VARIABLES[variable].columns)}.",
+            f"Name a file that does; in a table the columns are {' '.join(columns)}.",
         )
 
 

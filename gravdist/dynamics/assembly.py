@@ -72,7 +72,7 @@ def build_forces(
         "radiation_pressure": lambda: RadiationPressure(craft()),
         "earth_radiation": lambda: EarthRadiation(craft()),
     }
-    return [makers[name]() for name in settings.names(spacecraft is not None)]
+    return [*(makers[name]() for name in settings.names(spacecraft is not None)), *settings.custom]
 
 
 def require_whole_field(field: GravityField, name: str) -> None:

@@ -2,10 +2,12 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, Field, PositiveFloat, model_validator
+from pydantic import AfterValidator, Field, InstanceOf, PlainSerializer, PositiveFloat, model_validator
 
+from gravdist.dynamics.force import Force
 from gravdist.errors import suggest
 from gravdist.settings import FieldName, File, Files, Settings, spelling
+from gravdist.usercode import identity
 
 SURFACE_FORCES = ("drag", "radiation_pressure", "earth_radiation")
 FORCE_NAMES = (
@@ -56,6 +58,8 @@ class ForceSettings(Settings):
     """A constant F10.7 in solar flux units, in place of the space weather: 70 is quiet, 250 very active."""
     geomagnetic_index: float = Field(default=15.0, ge=0, le=400)
     """The constant Ap that goes with `solar_flux`."""
+    custom: tuple[Annotated[InstanceOf[Force], PlainSerializer(identity)], ...] = ()
+    """From Python: your own instances of `gravdist.Force`, which act beside these."""
 
     @model_validator(mode="after")
     def _check_sources(self) -> Self:

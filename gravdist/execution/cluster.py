@@ -7,6 +7,7 @@ from contextlib import ExitStack, contextmanager
 from functools import cached_property
 from typing import Any
 
+import cloudpickle
 import psutil
 from distributed import Client, Future, KilledWorker, as_completed
 
@@ -17,7 +18,7 @@ from gravdist.execution.executor import Executor, LiveView, TaskPool
 from gravdist.execution.local import local_cluster
 from gravdist.execution.memory import release_freed_memory, watching_for_pauses
 from gravdist.execution.tasks import Outcome, run_task
-from gravdist.messages import say, warn
+from gravdist.messages import say
 from gravdist.version import __version__
 
 _INSTALLED_VERSION = "__import__('gravdist').__version__"  # as text, since a worker may lack gravdist
@@ -26,14 +27,6 @@ _WORKER_WAIT = 600  # seconds
 
 class Cluster(Executor):
     """The user's `client`, or their `scheduler`, or else `workers` local processes. Use it in a `with`."""
-
-    warn = staticmethod(warn)  # TRANSITION
-
-    @property
-    def warnings(self) -> list[str]:  # TRANSITION
-        from gravdist.messages import _COLLECTORS
-
-        return next((m for m, _ in _COLLECTORS.get()), [])
 
     def __init__(
         self,
@@ -152,13 +145,13 @@ class _Futures:
 
 
 class _Task:
-    """Hides the arguments from Dask, which would search them for keys and rebuild their containers."""
+    """Hides the call from Dask, which would search the arguments for keys and rebuild their containers."""
 
     def __init__(self, function: Callable[..., Any], arguments: tuple[Any, ...], all_cores: bool) -> None:
-        self._call = (function, arguments, all_cores)
+        self._call = cloudpickle.dumps((function, arguments, all_cores))  # with the code of users' classes
 
     def __call__(self) -> Outcome:
-        outcome = run_task(*self._call)
+        outcome = run_task(*cloudpickle.loads(self._call))
         release_freed_memory()
         return outcome
 

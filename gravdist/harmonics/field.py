@@ -1,6 +1,8 @@
 """A gravity field: Stokes coefficients with the constants and conventions that give them meaning."""
 
 from dataclasses import dataclass, field, replace
+from html import escape
+from numbers import Real
 from typing import Literal, get_args
 
 import numpy as np
@@ -37,6 +39,7 @@ class GravityField:
     name: str = ""
     sigma_c: Array | None = field(default=None, repr=False)
     sigma_s: Array | None = field(default=None, repr=False)
+    _multiple: float = field(default=1.0, repr=False, kw_only=True)  # of the permanent tide, after scaling
     _prepared: dict[int, tuple[Array, Array, Synthesis]] = field(default_factory=dict, init=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -123,7 +126,7 @@ class GravityField:
             )
         self.require_earth(self.name or "The field")
         c = self.c.copy()
-        c[2:3, 0] += PERMANENT_C20[tide_system] - PERMANENT_C20[self.tide_system]
+        c[2:3, 0] += self._multiple * (PERMANENT_C20[tide_system] - PERMANENT_C20[self.tide_system])
         return replace(self, c=c, tide_system=tide_system)
 
     def __sub__(self, other: "GravityField") -> "GravityField":
@@ -131,12 +134,69 @@ class GravityField:
 
         If either tide system is unknown, C20 is compared as it stands.
         """
+        if not isinstance(other, GravityField):
+            return NotImplemented
+        return replace(self + -other, tide_system="unknown", name=f"{self.name} − {other.name}")
+
+    def __add__(self, other: "GravityField") -> "GravityField":
+        """The sum, by the rules of the difference. A field plus a difference keeps its tide system."""
+        if not isinstance(other, GravityField):
+            return NotImplemented
         degree = min(self.max_degree, other.max_degree)
         mine, theirs = self.to_degree(degree), other.to_degree(degree).rescaled(self.gm, self.radius)
-        if "unknown" not in (self.tide_system, other.tide_system):
-            theirs = theirs.in_tide_system(self.tide_system)
-        name = f"{self.name} − {other.name}"
-        return GravityField(mine.c - theirs.c, mine.s - theirs.s, self.gm, self.radius, "unknown", name)
+        c, system = (
+            mine.c + theirs.c,
+            other.tide_system if self.tide_system == "unknown" else self.tide_system,
+        )
+        if other.tide_system != "unknown":
+            c[2:3, 0] += other._multiple * (PERMANENT_C20[system] - PERMANENT_C20[other.tide_system])
+        multiple = sum(part._multiple for part in (self, other) if part.tide_system != "unknown")
+        name = f"{self.name} + {other.name}"
+        return GravityField(
+            c, mine.s + theirs.s, self.gm, self.radius, system, name, _multiple=multiple or 1.0
+        )
+
+    def __radd__(self, other: int) -> "GravityField":
+        return self if other == 0 else NotImplemented  # for sum()
+
+    def __mul__(self, factor: float) -> "GravityField":
+        """All coefficients and their sigmas, scaled."""
+        if not isinstance(factor, Real):
+            return NotImplemented
+        size = float(factor)
+        scaled = {k: v * (abs(size) if "sigma" in k else size) for k, v in self._triangles().items()}
+        return replace(self._with(scaled), name=f"{size:g} × {self.name}", _multiple=size * self._multiple)
+
+    __rmul__ = __mul__
+    __array_ufunc__ = None  # so that a NumPy scalar on the left scales it too
+
+    def __truediv__(self, divisor: float) -> "GravityField":
+        return self * (1 / divisor)
+
+    def __neg__(self) -> "GravityField":
+        return self * -1.0
+
+    def to_grid(self, quantity: str = "geoid", smoothing: float = 0.0, step: float = 1.0) -> xr.DataArray:
+        """Degrees 2 and up on the reference sphere, as (latitude, longitude) in cells of `step` degrees.
+
+        `quantity` is "geoid" or "water-height" in m, or "gravity-anomaly" in m/s². `smoothing` is the
+        half-width of a Gaussian filter in m. Subtract a mean or the normal field first.
+        """
+        from gravdist.harmonics.maps import field_grid
+
+        return field_grid(self, quantity, smoothing, step)
+
+    def _repr_html_(self) -> str:
+        errors = self.error_amplitudes()
+        facts = {
+            "degree": self.max_degree,
+            "GM": f"{self.gm:.10g} m³/s²",
+            "radius": f"{self.radius:.10g} m",
+            "tide system": self.tide_system,
+            "formal geoid error": "unknown" if errors is None else f"{np.linalg.norm(errors):.3g} m",
+        }
+        rows = "".join(f"<tr><th>{key}</th><td>{value}</td></tr>" for key, value in facts.items())
+        return f"<table><caption>GravityField {escape(self.name)}</caption>{rows}</table>"
 
     def to_dataset(self) -> xr.Dataset:
         """c, s, sigma_c and sigma_s by degree and order, with the constants as attributes."""

@@ -3,15 +3,17 @@
 from typing import Literal, Self
 
 import numpy as np
+import xarray as xr
 from pydantic import Field, model_validator
 from scipy.special import ive
 
 from gravdist.arrays import Array
+from gravdist.errors import InputError, suggest
 from gravdist.harmonics.field import GravityField
 from gravdist.harmonics.layout import Layout
 from gravdist.harmonics.partials import NodePartials
 from gravdist.harmonics.synthesis import Synthesis
-from gravdist.settings import Settings
+from gravdist.settings import Settings, spelling
 
 Quantity = Literal["geoid", "gravity-anomaly", "water-height"]
 
@@ -35,11 +37,33 @@ class MapSettings(Settings):
 
     @model_validator(mode="after")
     def _in_metres(self) -> Self:
-        if 0 < self.smoothing < 5000:
-            raise ValueError(
-                f"smoothing is in metres.\nFor {self.smoothing:g} km, write {self.smoothing:g}e3."
-            )
+        _check_smoothing(self.smoothing)
         return self
+
+
+def field_grid(field: GravityField, quantity: str, smoothing: float, step: float) -> xr.DataArray:
+    """`field_map` with its coordinates and units."""
+    name = spelling(quantity, UNITS)
+    if name not in UNITS:
+        raise InputError(f"There is no quantity '{quantity}'.", suggest(quantity, UNITS))
+    if not 0 < step <= 90:
+        raise InputError(f"A cell cannot be {step:g}° wide.", "Give the step in degrees, such as 1.")
+    _check_smoothing(smoothing)
+    latitude, longitude = cell_centres(step)
+    coordinates = [
+        ("latitude", latitude, {"units": "degrees_north"}),
+        ("longitude", longitude, {"units": "degrees_east"}),
+    ]
+    facts = {"quantity": name, "smoothing": smoothing, "units": UNITS[name]}
+    return xr.DataArray(
+        field_map(field, name, smoothing, step), coordinates, name=name.replace("-", "_"), attrs=facts
+    )
+
+
+def global_rms(grid: xr.DataArray) -> float:
+    """Weighted by the area of the cells."""
+    areas = np.cos(np.radians(grid["latitude"].values))
+    return float(np.sqrt(np.average((grid.values**2).mean(axis=1), weights=areas)))
 
 
 def cell_centres(step: float) -> tuple[Array, Array]:
@@ -85,6 +109,13 @@ def gaussian_weights(max_degree: int, angle: float) -> Array:
 def load_love_numbers(degrees: Array) -> Array:
     known, values = np.array(list(LOAD_LOVE_NUMBERS.items())).T
     return np.interp(degrees, known, values) * known[-1] / np.maximum(degrees, known[-1])
+
+
+def _check_smoothing(smoothing: float) -> None:
+    if 0 < smoothing < 5000:
+        raise InputError("smoothing is in metres.", f"For {smoothing:g} km, write {smoothing:g}e3.")
+    if not 0 <= smoothing <= 5e6:
+        raise InputError(f"smoothing cannot be {smoothing:g} m.", "Give 0 to 5e6.")
 
 
 def _directions(latitude: Array, longitude: Array) -> Array:

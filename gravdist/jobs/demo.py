@@ -1,18 +1,17 @@
 """A closed loop that needs no files: a pair flies over hidden changes of water and ice, and finds them."""
 
 from dataclasses import replace
-from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from gravdist import store
-from gravdist.execution.cluster import Cluster
 from gravdist.formats import load_field, write_field
 from gravdist.harmonics import GravityField
 from gravdist.harmonics.maps import water_loads
-from gravdist.jobs.outputs import open_output
-from gravdist.jobs.recover.job import checked_config, run_recovery
-from gravdist.jobs.simulate.job import simulate
+from gravdist.jobs.frame import Out, open_job
+from gravdist.jobs.recover import Recovery, run_recovery
+from gravdist.jobs.simulate.job import run_simulation
 from gravdist.messages import in_handy_units, say
 
 DEGREE, DAYS, STEP = 24, 4, 10.0
@@ -28,22 +27,34 @@ LOADS = {  # latitude and longitude in degrees, and metres of water at the centr
 LOAD_RADIUS = 800e3  # m, to half the height
 
 
-def demo(out: str | Path, cluster: Cluster) -> None:
+def demo(
+    out: Out = None,
+    client: Any = None,
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    quiet: bool = False,
+) -> Recovery:
+    """Simulate a pair over hidden changes of water and ice, and recover them. Arguments as for `recover`."""
     reference = load_field("egm96", DEGREE)
     change = water_loads(reference, np.array(list(LOADS.values())), LOAD_RADIUS)
-    truth = replace(reference, c=reference.c + change.c, s=reference.s + change.s, name="truth")
-    with open_output(out) as output:
+    truth = replace(reference + change, name="truth")
+    with open_job(out, client, workers, scheduler, quiet) as job:
         say(f"Hiding water and ice at {len(LOADS)} places, and flying a pair over them for {DAYS} days.")
-        _store_truth(truth, output.path("truth.gfc"))
-        simulate(_mission(output.path("truth.gfc")), output.path("mission"), cluster.client)
-        config = checked_config(_recovery(output.path("mission"), output.path("truth.gfc")))
-        missed = (run_recovery(cluster, config, output).field - truth).cumulative_geoid()
-    hidden = change.cumulative_geoid()
+        _store_truth(truth, file := job.path("truth.gfc"))
+        with job.within("mission") as mission:
+            run_simulation(mission, _mission(file))
+        recovery = run_recovery(job, _recovery(mission.location, file))
+        _tell(change, recovery.field - truth)
+        return recovery
+
+
+def _tell(change: GravityField, error: GravityField) -> None:
+    hidden, missed = change.cumulative_geoid(), error.cumulative_geoid()
     say(
         f"The hidden change is {in_handy_units(hidden)} of geoid. The solution came within "
         f"{in_handy_units(missed)} of the truth ({missed / hidden:.1%})."
     )
-    say(f"Report: {output.path('report.html')}")
 
 
 def _store_truth(truth: GravityField, location: str) -> None:

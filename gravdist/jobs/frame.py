@@ -19,9 +19,9 @@ from gravdist.messages import recorded_warnings, say, silenced
 from gravdist.report import Page
 from gravdist.report.live_page import LivePage
 from gravdist.report.live_state import JobState
-from gravdist.report.summary import provenance, to_json
 from gravdist.settings import absolute
 from gravdist.store.lock import exclusive
+from gravdist.summary import provenance, to_json
 
 Out = str | Path | None
 Summary = dict[str, Any]
@@ -68,12 +68,17 @@ class Job:
 
     def config(self, model: type[Model], source: ConfigSource) -> Model:
         """Validated settings. Datasets and fields in them become files, and all their files are inputs."""
-        return load_config(model, self._inputs.as_files(source), self._inputs.named)
+        settings = load_config(model, self._inputs.as_files(source), self._inputs.named)
+        if self._inputs.has_unwritten:
+            self._open()
+        return settings
 
     def input(self, source: Any, name: str) -> str:
         """The location of an argument that is a file, a Dataset or a field."""
         location = str(self._inputs.as_files(source, name))
         self._inputs.named.append(location)
+        if self._inputs.has_unwritten:
+            self._open()
         return location
 
     def claim(self, *names: str) -> None:
@@ -102,6 +107,7 @@ class Job:
     @contextmanager
     def within(self, folder: str) -> Iterator["Job"]:
         """The same job, writing into a subfolder."""
+        self._open()
         with exclusive(location := f"{self.location}/{folder}"):
             yield replace(self, location=location)
 

@@ -22,6 +22,10 @@ class Inputs:
         self._unwritten: dict[str, xr.Dataset] = {}
         self._files: dict[str, list[str]] = {}
 
+    @property
+    def has_unwritten(self) -> bool:
+        return bool(self._unwritten)
+
     def as_files(self, value: Any, key: str = "") -> Any:
         """`value`, with a location in place of each Dataset and of each object that can become one."""
         if isinstance(value, xr.Dataset) or hasattr(value, "to_dataset"):

@@ -1,46 +1,46 @@
 """A field, or the difference of two, on a grid."""
 
-from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from gravdist.formats import load_field, write_zarr
-from gravdist.harmonics.maps import UNITS, MapSettings, cell_centres, field_map
-from gravdist.jobs.config import load_config
-from gravdist.jobs.outputs import open_output
+from gravdist.harmonics.maps import global_rms
+from gravdist.jobs.frame import Out, Result, open_job
 from gravdist.messages import say
-from gravdist.report import Page, fields
+from gravdist.report.fields import map_lead, map_page
+
+
+@dataclass(frozen=True, repr=False)
+class FieldMap(Result):
+    grid: xr.DataArray
+    """(latitude, longitude), in SI units."""
 
 
 def map_field(
-    name: str, minus: str, options: Mapping[str, Any], step: float, epoch: str | None, out: str
-) -> None:
-    """`options` are those of `MapSettings`, and `step` is in degrees."""
-    settings, field = load_config(MapSettings, options), load_field(name, epoch=epoch)
-    difference = field - load_field(minus, field.max_degree if minus.lower() == "normal" else None, epoch)
-    values = field_map(difference, settings.quantity, settings.smoothing, step)
-    latitude, longitude = cell_centres(step)
-    units = UNITS[settings.quantity]
-    summary = settings.model_dump() | {
-        "field": difference.name,
-        "max_degree": difference.max_degree,
-        "units": units,
-    }
-    data = xr.Dataset(
-        {settings.quantity.replace("-", "_"): (("latitude", "longitude"), values, {"units": units})},
-        {
-            "latitude": ("latitude", latitude, {"units": "degrees_north"}),
-            "longitude": ("longitude", longitude, {"units": "degrees_east"}),
-        },
-        summary,
-    )
-    rms = np.sqrt(np.average((values**2).mean(axis=1), weights=np.cos(np.radians(latitude))))
-    lead = f"From {values.min():.4g} to {values.max():.4g} {units}, with {rms:.4g} {units} RMS."
-    page = Page(f"{difference.name}, degrees 2 to {difference.max_degree}", lead)
-    page.figure(fields.map_figure(values, settings.quantity))
-    with open_output(out) as output:
-        write_zarr(data, output.path("map.zarr"))
-        output.finish(summary | {"min": values.min(), "max": values.max(), "rms": rms}, page)
-    say(f"{lead}\nReport: {output.path('report.html')}")
+    field: Any,
+    out: Out = None,
+    *,
+    minus: Any = "normal",
+    quantity: str = "geoid",
+    smoothing: float = 0.0,
+    step: float = 1.0,
+    epoch: str | None = None,
+    quiet: bool = False,
+) -> FieldMap:
+    """Map `field` less `minus`, each a `GravityField` or a name for `load_field`, as `to_grid` does."""
+    with open_job(out, workers=0, quiet=quiet) as job:
+        first, second = job.input(field, "field"), job.input(minus, "minus")
+        job.claim("map.zarr")
+        whole = load_field(first, epoch=epoch)
+        difference = whole - load_field(
+            second, whole.max_degree if second.lower() == "normal" else None, epoch
+        )
+        grid = difference.to_grid(quantity, smoothing, step)
+        facts = grid.attrs | {"field": difference.name, "max_degree": difference.max_degree}
+        write_zarr(grid.to_dataset().assign_attrs(facts), job.path("map.zarr"))
+        summary = facts | {"min": float(grid.min()), "max": float(grid.max()), "rms": global_rms(grid)}
+        say(map_lead(summary))
+        return FieldMap(job.out, job.finish(summary, partial(map_page, grid.values)), grid)

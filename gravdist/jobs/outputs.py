@@ -11,10 +11,10 @@ import fsspec
 
 from gravdist.messages import recorded_warnings
 from gravdist.report import Page
-from gravdist.report.summary import provenance, to_json
 from gravdist.settings import absolute
 from gravdist.store import write_text
 from gravdist.store.lock import exclusive
+from gravdist.summary import provenance, to_json
 
 
 @dataclass(frozen=True)

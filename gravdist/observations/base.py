@@ -3,19 +3,24 @@
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal, get_args
 
 import numpy as np
 from pydantic import Field, PositiveFloat
 
-from gravdist.arrays import Array
-from gravdist.dynamics import Force, Spacecraft
+from gravdist.arrays import Array, Times, rotate
+from gravdist.dynamics import Force, Spacecraft, total_acceleration
+from gravdist.earth.epochs import Epochs
 from gravdist.estimation import ArcEquations
 from gravdist.harmonics import GravityField, Layout
 from gravdist.observations.series import Series, Span
 from gravdist.settings import Settings
+from gravdist.usercode import is_built_in
 
 TRACK_POINTS = 12
+
+USER_KINDS: dict[str, type["Observable"]] = {}
+"""Observables defined outside gravdist, by the `kind` that a config names them with."""
 
 
 @dataclass(frozen=True)
@@ -37,6 +42,14 @@ class Background:
     forces: Sequence[Force]
     layout: Layout
     fast_path: bool = True
+
+    def acceleration(self, times: Times, position: Array) -> Array:
+        """Of the field and all forces (N, 3) in m/s², on bodies at rest at ITRS positions; in ITRS axes."""
+        epochs = Epochs(times)
+        inertial = total_acceleration(
+            self.forces, epochs, *epochs.to_gcrs(position, np.zeros(position.shape))
+        )
+        return self.field.acceleration(position) + rotate(epochs.rotation, inertial)
 
     def band(self, position: Array) -> float:
         """The highest frequency in Hz that the unknowns cause on a near-circular orbit through `position`."""
@@ -63,6 +76,11 @@ class Observable(Settings):
     weigh_arcs: bool = True
     """Give arcs whose residuals stand out from the others a lower weight."""
 
+    @classmethod
+    def __pydantic_init_subclass__(cls, **_: Any) -> None:
+        if not is_built_in(cls) and "kind" in cls.__annotations__:
+            USER_KINDS.update(dict.fromkeys(get_args(cls.model_fields["kind"].annotation), cls))
+
     @abstractmethod
     def inputs(self) -> dict[str, Input]:
         """The series by role. The first holds the observations, and the others must cover it in time."""
@@ -73,13 +91,13 @@ class Observable(Settings):
     ) -> ArcEquations | None:
         """Of the arc `span` in a batch of `data`; None if it is too short. A bad arc raises InputError."""
 
-    @abstractmethod
     def units(self, channel: str) -> str:
         """Of the residuals of a channel."""
+        return "SI"
 
-    @abstractmethod
     def stated_sigmas(self) -> dict[str, float]:
         """By channel name."""
+        return {self.kind: self.sigma} if self.sigma else {}
 
     def check(self, data: Mapping[str, Series], background: Background) -> None:
         """Refuse a batch that is wrong as a whole, which no setting allows to be skipped."""

@@ -38,9 +38,6 @@ class Energy(OneOrbit):
     def units(self, channel: str) -> str:
         return "m²/s²"
 
-    def stated_sigmas(self) -> dict[str, float]:
-        return {"energy": self.sigma} if self.sigma else {}
-
     def equations(
         self, data: Mapping[str, Series], span: Span, background: Background
     ) -> ArcEquations | None:

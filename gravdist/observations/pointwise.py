@@ -4,10 +4,13 @@ import numpy as np
 import scipy.sparse
 
 from gravdist.arrays import Array
+from gravdist.estimation import ArcEquations, Channel, Design
 from gravdist.estimation.arcs import Mixing
 from gravdist.harmonics import NodePartials
-from gravdist.observations.base import Background
+from gravdist.interpolation import polynomials
+from gravdist.observations.base import Background, thinned_track
 from gravdist.observations.nodes import Nodes, place_nodes, sample_nodes
+from gravdist.observations.series import Series, Span
 
 _NEGLIGIBLE = 1e-9  # weight of a functional, against the largest
 _HALF, _SIXTH = np.sqrt(1 / 2), np.sqrt(1 / 6)
@@ -45,6 +48,30 @@ def pointwise_design(
     factors, functionals = _along_track(weights, nodes)
     mixing = [_mix(channel, nodes.interpolation) for channel in factors]
     return mixing, partials_at(nodes.points, functionals, background)
+
+
+def point_equations(
+    name: str,
+    span: Span,
+    series: Series,
+    residual: Array,
+    weights: Array,
+    background: Background,
+    bias_terms: int = 0,
+) -> ArcEquations:
+    """The equations of one linear functional of the field, observed at the epochs and positions of `series`.
+
+    `residual` (N,) is observed minus computed. `weights` are those of the potential (N,), of the ITRS
+    acceleration (N, 3) or of the ITRS tensor (N, 3, 3). A polynomial of `bias_terms` is eliminated.
+    """
+    seconds, position = series.seconds(span.start), series.position("ITRS")
+
+    def design() -> Design:
+        mixing, partials = pointwise_design(seconds, position, weights[None], background)
+        return Design(mixing, [partials])
+
+    channel = Channel(name, seconds, residual, polynomials(seconds, bias_terms), background.band(position))
+    return ArcEquations(span.start, [channel], design, thinned_track(position))
 
 
 def side_by_side(blocks: list[Mixing]) -> Mixing:

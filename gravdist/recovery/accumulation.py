@@ -12,23 +12,10 @@ from gravdist.estimation.compression import all_rows, compressed_rows, reduce_ar
 from gravdist.estimation.normals import NormalPanel
 from gravdist.estimation.weighting import WeightedArc
 from gravdist.execution import Executor
-from gravdist.recovery.arcs import Linearisation
 from gravdist.recovery.batches import Batch
+from gravdist.recovery.problem import Group
 from gravdist.recovery.reduction import Partial, Summation, reduce_batches
 from gravdist.store.tiles import StoredSum, StoredTriangle, strips
-
-
-@dataclass(frozen=True)
-class Group:
-    """One group of observations as a solver takes it."""
-
-    linearisation: Linearisation
-    batches: Sequence[Batch]
-    variance: float  # its variance component, on top of the weights
-
-    @property
-    def key(self) -> str:
-        return store.fingerprint(self.linearisation.key, [batch.key for batch in self.batches], self.variance)
 
 
 @dataclass(frozen=True)

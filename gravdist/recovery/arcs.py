@@ -1,7 +1,7 @@
 """On a worker: from a batch to the equations of its arcs, and to their residuals."""
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import replace
 from itertools import islice
 
 import numpy as np
@@ -9,7 +9,7 @@ import xarray as xr
 
 from gravdist import store
 from gravdist.arrays import Array
-from gravdist.dynamics import Force, Spacecraft
+from gravdist.dynamics.assembly import build_forces
 from gravdist.errors import InputError
 from gravdist.estimation import ArcEquations
 from gravdist.estimation.arcs import NodeValues
@@ -18,48 +18,14 @@ from gravdist.estimation.outliers import high_frequency_scatter
 from gravdist.estimation.residuals import ResidualTable
 from gravdist.estimation.weighting import WeightedArc, Weights
 from gravdist.formats.fields.model import dataset_field
-from gravdist.harmonics import GravityField, Layout, corrected
-from gravdist.messages import held_warnings
-from gravdist.observations import Background, Observable
+from gravdist.harmonics import GravityField, corrected
+from gravdist.observations import Background
 from gravdist.observations.series import Series, Span, cut_arcs
 from gravdist.recovery.batches import Batch, describe
 from gravdist.recovery.ingest import load_pieces
-
-ForceBuilder = Callable[
-    [GravityField, Spacecraft | None, tuple[np.datetime64, np.datetime64]], Sequence[Force]
-]
+from gravdist.recovery.problem import Linearisation, Problem
 
 _SURVEYED_ARCS = 12
-
-
-@dataclass(frozen=True)
-class Problem:
-    """All that a task needs to know of one group of observations, beside its batch."""
-
-    name: str
-    observable: Observable
-    layout: Layout
-    reference: str  # a checkpoint with the reference field
-    forces: ForceBuilder
-    fast_path: bool
-    skip_bad_arcs: bool
-    key: str  # changes with anything here that changes a result
-
-
-@dataclass(frozen=True)
-class Linearisation:
-    """A group's equations as one pass sees them."""
-
-    problem: Problem
-    weights: Weights
-    point: Array  # the correction to the reference field at which they are formed
-
-    @property
-    def key(self) -> str:
-        weights = self.weights
-        return store.fingerprint(
-            self.problem.key, dict(weights.noise), dict(weights.arc_variances), self.point
-        )
 
 
 class BatchArcs:
@@ -78,7 +44,9 @@ class BatchArcs:
         self._observed = first.within(batch.span)
         self._reference = dataset_field(store.load(problem.reference), problem.reference)
         day = batch.span.widened(600.0)
-        forces = problem.forces(self._reference, observable.modelled_spacecraft(), (day.start, day.end))
+        forces = build_forces(
+            problem.forces, self._reference, observable.modelled_spacecraft(), (day.start, day.end)
+        )
         self._background = Background(self._corrected(correction), forces, problem.layout, problem.fast_path)
         observable.check(self._data, self._background)
         length = 60 * observable.arc_minutes
@@ -133,13 +101,7 @@ def survey(batch: Batch, problem: Problem) -> xr.Dataset:
 
 
 def examine(batch: Batch, linearisation: Linearisation, correction: Array) -> xr.Dataset:
-    """A batch's post-fit residuals, what was left out, how far the linearisation was off, and warnings."""
-    with held_warnings() as messages:
-        table = _examine(batch, linearisation, correction)
-    return table.assign(warnings=("warning", np.array(messages, str)))
-
-
-def _examine(batch: Batch, linearisation: Linearisation, correction: Array) -> xr.Dataset:
+    """A batch's post-fit residuals, what was left out, and how far the linearisation was off."""
     problem, weights = linearisation.problem, linearisation.weights
     arcs, table = (
         BatchArcs(problem, batch, correction),

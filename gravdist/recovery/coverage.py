@@ -10,7 +10,7 @@ from gravdist.estimation.prior import LARGEST_POLAR_GAP, error_over_signal, pola
 from gravdist.harmonics import Layout
 
 REVOLUTION = 5600.0  # s, of a low orbit
-_WILD = 3.0  # formal errors over Kaula's rule, from which on a solution is refused
+WILD = 3.0  # formal errors over Kaula's rule, from which on a solution is refused
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ class Coverage:
         wedge &= self.polar_gap < LARGEST_POLAR_GAP
         ratios = error_over_signal(self.layout, variances, ~wedge)
         first_weak = int(np.argmax(ratios > 1))
-        if ratios.max() > _WILD:
+        if ratios.max() > WILD:
             symptom = f"the formal errors are up to {ratios.max():.3g} times the Earth's signal"
             raise self.too_little(symptom, first_weak - 1 if first_weak > 2 else None)
         messages = []
@@ -59,6 +59,6 @@ class Coverage:
             messages.append(f"From degree {first_weak} on, the formal errors exceed the Earth's signal.")
         if error_over_signal(self.layout, variances, wedge).max() > 1:
             messages.append(
-                'The polar gap spoils the low orders. regularisation = "polar-gap" would hold them.'
+                'The polar gap degrades the low orders. regularisation = "polar-gap" would constrain them.'
             )
         return messages

@@ -13,6 +13,8 @@ from gravdist.estimation import blas
 from gravdist.estimation.solvers import SingularError, Solution, refuse_if_nearly_singular, solve_in_place
 from gravdist.execution import Executor
 from gravdist.messages import progress
+from gravdist.recovery.accumulation import StoredNormals
+from gravdist.recovery.plan import Plan
 from gravdist.store.tiles import StoredSum, StoredTriangle, strips
 
 
@@ -37,14 +39,21 @@ class System:
         return Solution(x, variances, shares, np.zeros(0))
 
 
-def solve_in_memory(executor: Executor, system: System) -> Solution:
+def solve_direct(
+    executor: Executor, normals: Sequence[StoredNormals], prior: Array, pull: Array, plan: Plan, work: str
+) -> Solution:
+    """(N + diag(prior)) x = Aᵀl + pull, for the sum of the groups' `normals`."""
+    system = System([group.matrix for group in normals], prior, sum((n.right_side for n in normals), pull))
+    if plan.solver == "tiled":
+        factor = f"{work}/solver/{store.fingerprint(system.matrices, prior, plan.height)}"
+        return _solve_in_tiles(executor, system, plan.height, factor)
     with progress("Solving", 1) as advance:
         solution = executor.run(_cholesky, system, all_cores=True)
         advance()
     return solution
 
 
-def solve_in_tiles(executor: Executor, system: System, height: int, location: str) -> Solution:
+def _solve_in_tiles(executor: Executor, system: System, height: int, location: str) -> Solution:
     """A task holds a few tiles of `height` rows and columns, or one panel. The factor goes to `location`."""
     panels = list(strips(range(len(system.prior)), height))
     factor = StoredTriangle(location)

@@ -1,7 +1,8 @@
 """Read each input file once, on a worker, into Zarr pieces of a day."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -10,7 +11,7 @@ from gravdist import formats, store
 from gravdist.arrays import norm
 from gravdist.errors import InputError
 from gravdist.execution import Executor
-from gravdist.messages import held_warnings, redact, warn
+from gravdist.messages import redact, warn
 from gravdist.observations import Input
 from gravdist.schema import require
 
@@ -35,9 +36,7 @@ def ingest(executor: Executor, inputs: Sequence[Input], folder: str) -> list[lis
     ]
     requests = list(dict.fromkeys(request for group in files for request in group))
     read = executor.map(_read_file, requests, folder, description="Reading")
-    pieces = {request: of_file for request, (of_file, _) in zip(requests, read, strict=True)}
-    for message in (message for _, messages in read for message in messages):
-        warn(message)
+    pieces = dict(zip(requests, read, strict=True))
     used = {piece.location.split("/")[-2] for group in pieces.values() for piece in group}
     for name in set(store.children(folder)) - used:
         store.remove(f"{folder}/{name}")
@@ -57,24 +56,20 @@ def _files(entry: Input) -> list[str]:
     return formats.expand(entry.files)
 
 
-def _read_file(
-    request: tuple[str, str, tuple[str, ...], tuple[str, ...]], folder: str
-) -> tuple[list[Piece], list[str]]:
-    """Also gives the warnings of reading, which hold for every run that uses the pieces."""
+def _read_file(request: tuple[str, str, tuple[str, ...], tuple[str, ...]], folder: str) -> list[Piece]:
     file, kind, needs, extras = request
     home = f"{folder}/{store.fingerprint(store.file_identity(file), kind, needs, extras)}"
-    if (marker := store.read_marker(home)) is not None:
-        pieces = [Piece(f"{home}/{number}", **entry) for number, entry in enumerate(marker["pieces"])]
-        if all(store.read_marker(piece.location) for piece in pieces):
-            return pieces, marker["warnings"]
-    with held_warnings() as messages:
+
+    def read() -> list[dict[str, Any]]:
         days = _whole_days(_usable(part, file, needs, extras) for part in formats.read_pieces(file, kind))
-        pieces = [_save(day, f"{home}/{number}", redact(file)) for number, day in enumerate(days)]
-    if not pieces:
+        if entries := [_save(day, f"{home}/{number}", redact(file)) for number, day in enumerate(days)]:
+            return entries
         raise InputError(f"{file} holds no epoch with a value.", "Take it off the list, or replace it.")
-    entries = [{key: value for key, value in asdict(piece).items() if key != "location"} for piece in pieces]
-    store.write_marker(home, pieces=entries, warnings=messages)
-    return pieces, messages
+
+    def is_whole(entries: list[dict[str, Any]]) -> bool:
+        return all(store.read_marker(f"{home}/{number}") for number in range(len(entries)))
+
+    return [Piece(f"{home}/{k}", **entry) for k, entry in enumerate(store.remembered(home, read, is_whole))]
 
 
 def _usable(data: xr.Dataset, file: str, needs: Sequence[str], extras: Sequence[str]) -> xr.Dataset:
@@ -110,11 +105,13 @@ def _whole_days(parts: Iterator[xr.Dataset]) -> Iterator[xr.Dataset]:
         yield formats.merge(pending) if len(pending) > 1 else pending[0]
 
 
-def _save(day: xr.Dataset, location: str, source: str) -> Piece:
+def _save(day: xr.Dataset, location: str, source: str) -> dict[str, Any]:
+    """Gives the fields of its `Piece`, but for the location, since the folder may be moved."""
     store.save(day, location)
     polar_distance = np.pi / 2
     if "position" in day and np.isfinite(position := day["position"].values).any():
         polar_distance = float(np.arccos(np.nanmax(np.abs(position[:, 2]) / norm(position))))
     digest = store.fingerprint(day.drop_attrs(deep=False), day.attrs.get("frame"))
     first, last = (str(time) for time in day["time"].values[[0, -1]])
-    return Piece(location, source, digest, first, last, day.sizes["time"], polar_distance)
+    extent = {"first": first, "last": last, "rows": day.sizes["time"], "polar_distance": polar_distance}
+    return {"source": source, "digest": digest, **extent}

@@ -21,9 +21,9 @@ from gravdist.execution import Executor
 from gravdist.harmonics import Layout
 from gravdist.harmonics.layout import geoid_amplitudes
 from gravdist.messages import say
-from gravdist.recovery.accumulation import Group
-from gravdist.recovery.arcs import BatchArcs, Linearisation
+from gravdist.recovery.arcs import BatchArcs
 from gravdist.recovery.batches import Batch
+from gravdist.recovery.problem import Group, Linearisation
 from gravdist.recovery.reduced_arcs import pack, unpack
 from gravdist.recovery.reduction import Partial, Summation, reduce_batches
 
@@ -36,8 +36,8 @@ class Precision:
     iterations: int
 
 
-PRECISIONS = {"iterative": Precision(1e-4, 500), "draft": Precision(0.03, 80), "semi-analytic": None}
-"""By solver. A draft is good for no more than residuals, and the quick look does not iterate."""
+PRECISIONS = {"iterative": Precision(1e-4, 500), "approximate": Precision(0.03, 80), "semi-analytic": None}
+"""By solver. The approximate one only finds the weights, and the quick look does not iterate."""
 
 ARCS = "arcs"  # the folder of the reduced arcs, beside a group's sums
 _ROWS_PER_HOUR = {True: 48, False: 256}  # that the blocks take, as a preconditioner and on their own

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from timeit import repeat
+from typing import Any
 
 import numpy as np
 
@@ -12,15 +13,15 @@ from gravdist.errors import InputError
 from gravdist.estimation.blas import add_gram
 from gravdist.execution import Executor
 from gravdist.harmonics import Layout
-from gravdist.messages import byte_size
+from gravdist.messages import byte_size, duration
 from gravdist.store.tiles import TILE
 
 _PROCESS = 350 * 2**20  # bytes: the interpreter, its libraries and a day of data
 _USABLE = 0.75  # of a worker's memory limit: at 80 % Dask stops giving it tasks
 _NOMINAL_RATE = 3e10  # operations a second and slot. A measured one would make the choice unrepeatable.
 _STAIRCASE = 0.6  # what is left of rows × unknowns², as low degrees need fewer rows
-_ITERATIONS = {"iterative": 30, "draft": 12, "semi-analytic": 0}
-_DRAFT_FROM = 120.0  # seconds a pass
+_ITERATIONS = {"iterative": 30, "approximate": 12, "semi-analytic": 0}
+_APPROXIMATE_FROM = 120.0  # seconds a pass
 _PATIENCE, _SPEED_UP = 1800.0, 10.0  # exact formal errors are worth this many seconds, or this factor
 
 
@@ -46,6 +47,10 @@ class Plan:
     @property
     def has_matrix(self) -> bool:
         return self.solver in ("direct", "tiled")
+
+    @property
+    def arcs(self) -> int:
+        return round(sum(work.arcs for work in self.workloads))
 
     @property
     def memory(self) -> float:
@@ -82,11 +87,23 @@ class Plan:
             total += work.arcs * per_arc / min(self.slots, work.batches * -(-unknowns // self.height))
         return (total + self.has_matrix * unknowns**3 / self.slots) / rate
 
-    def draft(self) -> "Plan | None":
+    def costs(self, executor: Executor) -> tuple[dict[str, Any], dict[str, str]]:
+        """What the solution will cost on `executor`, in numbers and in words."""
+        seconds, unknowns = self.seconds(executor.run(multiplication_rate)), len(self.layout)
+        costs = {"memory_bytes": self.memory, "disk_bytes": self.disk, "seconds_per_pass": seconds}
+        return {"unknowns": unknowns, "solver": self.solver, **costs}, {
+            "Unknowns": f"{unknowns:,}, from about {self.arcs:,} arcs",
+            "Solver": self.solver,
+            "Memory": f"{byte_size(self.memory)} for each of {self.slots} tasks at once",
+            "Disk": byte_size(self.disk),
+            "Time": f"about {duration(seconds)} a pass; estimating the noise takes two to four passes",
+        }
+
+    def approximation(self) -> "Plan | None":
         """A much cheaper way to the residuals, if the matrix takes long and there is one."""
-        draft = replace(self, solver="draft")
-        pays = self.has_matrix and self.seconds() > max(_DRAFT_FROM, 2 * draft.seconds())
-        return draft if pays and draft.memory <= self.memory else None
+        rough = replace(self, solver="approximate")
+        pays = self.has_matrix and self.seconds() > max(_APPROXIMATE_FROM, 2 * rough.seconds())
+        return rough if pays and rough.memory <= self.memory else None
 
     @property
     def _block_entries(self) -> float:

@@ -19,8 +19,9 @@ from gravdist.earth.frames import spherical_angles
 from gravdist.estimation.weighting import WeightedArc
 from gravdist.execution import Executor
 from gravdist.messages import progress, say
-from gravdist.recovery.arcs import BatchArcs, Linearisation
+from gravdist.recovery.arcs import BatchArcs
 from gravdist.recovery.batches import Batch
+from gravdist.recovery.problem import Linearisation
 
 FAN_IN = 4
 """Partial sums are merged this many at a time, until no more than this many are left."""

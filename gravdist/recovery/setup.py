@@ -1,50 +1,53 @@
 """From a config and one period's batches to groups that a solver can take."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 import xarray as xr
 
-from gravdist import store
+from gravdist import store, usercode
+from gravdist.arrays import Array
 from gravdist.dynamics import ForceSettings
-from gravdist.dynamics.assembly import build_forces
 from gravdist.errors import UnderdeterminedError
 from gravdist.estimation.components import NoisePolicy, first_weights
+from gravdist.estimation.solvers import SingularError
 from gravdist.execution import Executor
 from gravdist.formats import expand
 from gravdist.harmonics import GravityField, Layout
-from gravdist.messages import warn
+from gravdist.messages import say, warn
 from gravdist.observations import Observable
-from gravdist.recovery.accumulation import Group
-from gravdist.recovery.apriori import reference_field
-from gravdist.recovery.arcs import Linearisation, Problem, survey
+from gravdist.recovery.apriori import prior_precision, reference_field, true_field
+from gravdist.recovery.arcs import survey
 from gravdist.recovery.batches import Batch, describe
 from gravdist.recovery.coverage import Coverage
 from gravdist.recovery.periods import Period
-from gravdist.recovery.plan import Workload
+from gravdist.recovery.plan import Plan, Workload, choose_plan
+from gravdist.recovery.problem import Group, Linearisation, Problem
 from gravdist.recovery.settings import RecoverConfig
-
-_FILE_KEYS = {
-    "files",
-    "orbit",
-    "orbits",
-    "ranging",
-    "accelerometer",
-    "accelerometers",
-    "attitude",
-    "attitudes",
-}
 
 
 @dataclass(frozen=True)
 class Setup:
     reference: GravityField
+    truth: GravityField | None
+    prior: Array  # one over the prior variance of each correction
     groups: Sequence[Group]
-    policies: Sequence[NoisePolicy]
-    workloads: Sequence[Workload]
+    plan: Plan
     coverage: Coverage
+    period: Period
+
+    @contextmanager
+    def announced(self, executor: Executor) -> Iterator[None]:
+        """Around the adjustment: says what is solved, and explains singular normals by the data."""
+        title = f"Degree {self.plan.layout.max_degree}, {self.plan.solver}"
+        executor.announce("job", title=title, arcs=self.plan.arcs)
+        say(f"{title}: {len(self.plan.layout):,} unknowns, {describe(self.period.span)}")
+        try:
+            yield
+        except SingularError:
+            raise self.coverage.too_little("the normal equations are singular") from None
 
 
 def set_up(executor: Executor, config: RecoverConfig, period: Period, work: str) -> Setup:
@@ -52,7 +55,7 @@ def set_up(executor: Executor, config: RecoverConfig, period: Period, work: str)
     layout, span = Layout(config.solution.max_degree), period.span
     reference = reference_field(config.solution, period.middle)
     stored = _store_reference(reference, f"{work}/reference")
-    groups, policies, workloads, seconds = [], [], [], 0.0
+    groups, workloads, seconds = [], [], 0.0
     for name, observable, batches in zip(
         config.group_names(), config.observations, period.batches, strict=True
     ):
@@ -62,9 +65,9 @@ def set_up(executor: Executor, config: RecoverConfig, period: Period, work: str)
         if prefit is None:
             warn(f"{name} has no arc that is long enough in {describe(span)}, and is left out.")
             continue
-        policies.append(_policy(config, observable))
-        start = Linearisation(problem, first_weights(prefit, policies[-1]), np.zeros(len(layout)))
-        groups.append(Group(start, batches, variance=1.0))
+        policy = _policy(config, observable)
+        start = Linearisation(problem, first_weights(prefit, policy), np.zeros(len(layout)))
+        groups.append(Group(start, batches, policy))
         covered = _seconds_covered(batches, prefit)
         workloads.append(_workload(prefit, len(batches), covered))
         seconds += covered
@@ -73,7 +76,12 @@ def set_up(executor: Executor, config: RecoverConfig, period: Period, work: str)
             f"Too little data: no arc in {describe(span)} is long enough to use.",
             "Add data, or raise arc_minutes or max_gap if the sampling is sparse.",
         )
-    return Setup(reference, groups, policies, workloads, Coverage(layout, seconds, period.polar_gap))
+    coverage = Coverage(layout, seconds, period.polar_gap)
+    prior = prior_precision(config.solution, reference, period.polar_gap)
+    if (rows := sum(load.arcs * load.rank for load in workloads)) < (prior == 0).sum():
+        raise coverage.too_little(f"there are only about {rows:,.0f} independent equations")
+    plan = choose_plan(executor, config.solution.solver, layout, workloads)
+    return Setup(reference, true_field(config.solution, period.middle), prior, groups, plan, coverage, period)
 
 
 def _store_reference(reference: GravityField, folder: str) -> str:
@@ -90,14 +98,16 @@ def _problem(config: RecoverConfig, name: str, observable: Observable, reference
     solution, skip = config.solution, config.run.skip_bad_arcs
     # The data count by their content, batch by batch, so the names of their files are no part of the key.
     # The name is: it keeps groups with equal settings out of each other's folders.
-    settings = observable.model_dump(mode="json", exclude=_FILE_KEYS) | {"name": name}
+    file_keys = {entry.key.partition("[")[0] for entry in observable.inputs().values()}
+    settings = observable.model_dump(mode="json", exclude=file_keys) | {"name": name}
+    if not usercode.is_built_in(type(observable)):
+        settings["code"] = usercode.identity(observable)
     forces = [config.forces, _force_files(config.forces)]
     key = store.fingerprint(
         settings, forces, reference.rpartition("/")[2], solution.max_degree, solution.fast_path, skip
     )
-    builder = partial(build_forces, config.forces)
     return Problem(
-        name, observable, Layout(solution.max_degree), reference, builder, solution.fast_path, skip, key
+        name, observable, Layout(solution.max_degree), reference, config.forces, solution.fast_path, skip, key
     )
 
 

@@ -10,6 +10,7 @@ from gravdist.arrays import Array
 from gravdist.harmonics import GravityField, normal_field
 from gravdist.harmonics.maps import Quantity
 from gravdist.messages import handy_unit
+from gravdist.report.page import Page
 from gravdist.report.plots import add_image, lines, new_figure, world_map
 
 _GAL = 0.01  # m/s²
@@ -31,6 +32,17 @@ def map_figure(values: Array, quantity: Quantity) -> figure:
     values, unit = (values / _GAL, "Gal") if quantity == "gravity-anomaly" else (values, "m")
     factor, name = handy_unit(float(np.abs(values).max()), unit)
     return world_map(values / factor, f"{quantity.replace('-', ' ')}, {name}")
+
+
+def map_lead(summary: Mapping[str, Any]) -> str:
+    return "From {min:.4g} to {max:.4g} {units}, with {rms:.4g} {units} RMS.".format_map(summary)
+
+
+def map_page(values: Array, summary: Mapping[str, Any]) -> Page:
+    page = Page(f"{summary['field']}, degrees 2 to {summary['max_degree']}", map_lead(summary))
+    page.warnings(summary["warnings"])
+    page.figure(map_figure(values, summary["quantity"]))
+    return page
 
 
 def triangle(c: Array, s: Array, label: str, logarithmic: bool = True) -> figure:

@@ -13,7 +13,7 @@ from gravdist.formats.tables.text import inert
 from gravdist.planning.findings import Findings, Plot, Table
 from gravdist.report.page import Page
 from gravdist.report.plots import ground_tracks, lines
-from gravdist.report.summary import to_json
+from gravdist.summary import to_json
 
 _HEADING_WIDTH = 11
 

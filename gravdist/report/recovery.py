@@ -1,4 +1,4 @@
-"""The parts of the report on a recovered field."""
+"""The reports on a recovered field, a combination and a series."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -9,9 +9,80 @@ from gravdist.arrays import Array
 from gravdist.estimation.components import GroupFit
 from gravdist.harmonics import GravityField, Layout
 from gravdist.harmonics.maps import Quantity, field_map
+from gravdist.messages import in_handy_units
+from gravdist.recovery.adjustment import Adjustment
+from gravdist.recovery.settings import RecoverConfig
+from gravdist.recovery.setup import Setup
 from gravdist.report import Page, fields, plots
+from gravdist.summary import to_json
+
+Summary = Mapping[str, Any]
 
 _LISTED = 200  # stretches of data left out; the store has them all
+
+
+def headline(summary: Summary) -> str:
+    kind = "an approximate" if summary.get("formal_errors") == "approximate" else "a"
+    change, error = (in_handy_units(summary[key]) for key in ("geoid_correction_m", "geoid_formal_error_m"))
+    text = f"The geoid differs from {summary['reference']} by {change} RMS, "
+    text += f"with {kind} formal error of {error}."
+    if "geoid_actual_error_m" in summary:
+        text += f" It came within {in_handy_units(summary['geoid_actual_error_m'])} of the truth."
+    return text
+
+
+def recovery_page(
+    field: GravityField, setup: Setup, adjustment: Adjustment, config: RecoverConfig, summary: Summary
+) -> Page:
+    page = Page(f"Gravity field to degree {field.max_degree}", headline(summary))
+    keys = "start end unknowns observations arcs solver formal_errors regularisation passes"
+    page.facts({key.replace("_", " "): summary[key] for key in keys.split()})
+    page.warnings(summary["warnings"])
+    names, solution = [group.name for group in adjustment.groups], adjustment.solution
+    add_field(page, field, setup.reference, config.map.quantity, config.map.smoothing, setup.truth)
+    add_contributions(page, setup.plan.layout, dict(zip(names, solution.contributions, strict=True)))
+    add_convergence(page, solution.convergence)
+    add_data(page, dict(zip(names, adjustment.fits, strict=True)), summary["groups"])
+    page.heading("Settings")
+    page.code(to_json(config.model_dump(mode="json", exclude_none=True)))
+    return page
+
+
+def combination_page(field: GravityField, reference: GravityField, shares: Array, summary: Summary) -> Page:
+    page, rows = (
+        Page(f"Combined gravity field to degree {field.max_degree}", headline(summary)),
+        summary["inputs"],
+    )
+    page.warnings(summary["warnings"])
+    page.table([key.replace("_", " ") for key in rows[0]], [list(row.values()) for row in rows])
+    add_field(page, field, reference, "geoid", 0.0)
+    names = [f"{number + 1}: {row['file'].rpartition('/')[2]}" for number, row in enumerate(rows)]
+    add_contributions(page, Layout(field.max_degree), dict(zip(names, shares, strict=True)))
+    return page
+
+
+def series_page(
+    changes: Mapping[str, GravityField], summaries: Mapping[str, Summary], summary: Summary
+) -> Page:
+    """`changes` are the corrections to the reference field. They and `summaries` are by period."""
+    page = Page("A series of gravity fields", f"{len(changes)} solutions, each in the folder of its period.")
+    page.warnings(f"{label}: {cause}" for label, cause in summary["refused"].items())
+    header = ("period", "arcs", "observations", "correction, m", "formal error, m")
+    page.table(header, [(label, *row.values()) for label, row in summary["periods"].items()])
+    starts = np.array([each["start"] for each in summaries.values()], "datetime64[s]")
+    top = min(change.max_degree for change in changes.values())
+    zonals = {f"C{n}0": (starts, [c.c[n, 0] for c in changes.values()]) for n in (2, 3) if n <= top}
+    page.figure(plots.lines(zonals, "GPS time", "correction"), "The lowest zonal coefficients.")
+    amplitudes = {label: change.degree_amplitudes() for label, change in list(changes.items())[:12]}
+    page.figure(fields.degree_amplitudes(amplitudes), "The corrections of the first periods, by degree.")
+    return page
+
+
+def dry_run_page(facts: Mapping[str, str], summary: Summary) -> Page:
+    page = Page("Dry run", "The inputs were read and checked. Nothing was solved.")
+    page.facts(facts)
+    page.warnings(summary["warnings"])
+    return page
 
 
 def add_field(

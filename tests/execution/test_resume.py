@@ -11,7 +11,7 @@ from distributed import Client
 import gravdist
 from gravdist.execution.local import local_cluster
 from gravdist.execution.tasks import run_task
-from gravdist.messages import held_warnings, repeat_warnings
+from gravdist.messages import recorded_warnings, repeat_warnings
 from gravdist.store.lock import exclusive
 from tests import missions
 from tests.execution.watching import batches_stored, wait_until
@@ -58,7 +58,7 @@ def test_a_resumed_run_repeats_the_warnings(tmp_path, campaign, client):
 
 def test_the_warnings_before_a_failure_are_not_lost():
     def fail():
-        with held_warnings():
+        with recorded_warnings(hold=True):
             repeat_warnings(["Half the epochs are left out."])
             raise gravdist.InputError("Too few epochs.", "Add some.")
 

@@ -1,4 +1,4 @@
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -21,8 +21,11 @@ def combine(
     scheduler: Scheduler = None,
 ) -> None:
     """Add normal equations and solve them."""
-    from gravdist.execution.cluster import Cluster
     from gravdist.jobs.combine import combine as run
 
-    with Cluster(workers=workers, scheduler=scheduler) as cluster:
-        run(normals, out, cluster, max_degree, variance_components, kaula)
+    options: dict[str, Any] = {
+        "max_degree": max_degree,
+        "variance_components": variance_components,
+        "kaula": kaula,
+    }
+    run(normals, out, **options, workers=workers, scheduler=scheduler)

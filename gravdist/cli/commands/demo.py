@@ -3,8 +3,6 @@ from gravdist.cli.options import Out, Scheduler, Workers
 
 def demo(out: Out = "gravdist-demo", workers: Workers = None, scheduler: Scheduler = None) -> None:
     """Simulate a pair mission, recover a hidden mass change, and map it."""
-    from gravdist.execution.cluster import Cluster
     from gravdist.jobs.demo import demo as run
 
-    with Cluster(workers=workers, scheduler=scheduler) as cluster:
-        run(out, cluster)
+    run(out, workers=workers, scheduler=scheduler)

@@ -23,4 +23,4 @@ def map(
     """Map a field, or the difference of two, as map.zarr and a report."""
     from gravdist.jobs.maps import map_field
 
-    map_field(field, minus, {"quantity": quantity, "smoothing": smoothing}, step, epoch, out)
+    map_field(field, out, minus=minus, quantity=quantity, smoothing=smoothing, step=step, epoch=epoch)

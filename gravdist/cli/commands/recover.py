@@ -15,7 +15,7 @@ def recover(
     ] = False,
 ) -> None:
     """Recover a gravity field from orbits, ranging or gradients."""
-    from gravdist.jobs.recover import job
+    from gravdist.jobs import recover as job
 
     if dry_run:
         job.dry_run(config, out, workers, scheduler)

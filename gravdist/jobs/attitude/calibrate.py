@@ -13,8 +13,8 @@ from gravdist.jobs.attitude.reading import read_series
 from gravdist.jobs.config import ConfigSource
 from gravdist.jobs.frame import Out, Result, open_job
 from gravdist.report.attitude import calibration_page
-from gravdist.report.summary import to_json
 from gravdist.schema import FORMAT_VERSION
+from gravdist.summary import to_json
 
 
 @dataclass(frozen=True, repr=False)

@@ -9,7 +9,7 @@ import xarray as xr
 from gravdist import store
 from gravdist.errors import InputError
 from gravdist.messages import warn
-from gravdist.report.summary import to_json
+from gravdist.summary import to_json
 
 Part = tuple[xr.Dataset, Any]
 """The series of an arc or a day, and its figures for the summary."""

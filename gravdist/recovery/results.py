@@ -1,42 +1,69 @@
-"""What a solution leaves behind: its summary and its store."""
+"""Judge a solution, and sum it up."""
 
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
 from gravdist.arrays import Array
 from gravdist.earth.time import format_epoch
 from gravdist.estimation.components import GroupFit
-from gravdist.estimation.solvers import Solution
-from gravdist.formats import write_zarr
-from gravdist.harmonics import GravityField, Layout, corrected
-from gravdist.messages import in_handy_units
-from gravdist.recovery.accumulation import Group
+from gravdist.harmonics import GravityField, Layout
+from gravdist.messages import repeat_warnings, warn
 from gravdist.recovery.adjustment import Adjustment
-from gravdist.report.summary import provenance, to_json
+from gravdist.recovery.apriori import choose_regularisation
+from gravdist.recovery.normals import solved_field
+from gravdist.recovery.problem import Group
+from gravdist.recovery.settings import SolutionSettings
+from gravdist.recovery.setup import Setup
 
-_ARC_COLUMNS = (
-    "start",
-    "channel",
-    "duration",
-    "samples",
-    "outliers",
-    "rms",
-    "variance",
-    "square_sum",
-    "redundancy",
-)
+_SLOW = 40  # iterations; evenly spread tracks take about ten
 _MISSTATED = 2.0  # post-fit over stated sigma
 
 
-def solved_field(reference: GravityField, layout: Layout, solution: Solution) -> GravityField:
-    field = corrected(reference, layout, solution.correction).to_degree(layout.max_degree)
-    sigma_c, sigma_s = layout.unpack(np.sqrt(solution.variances))
-    return replace(field, name="gravdist", sigma_c=sigma_c, sigma_s=sigma_s)
+def judged(
+    setup: Setup, adjustment: Adjustment, settings: SolutionSettings
+) -> tuple[GravityField, dict[str, Any]]:
+    """The field and its summary. A wild solution is refused, and a doubtful one gets warnings."""
+    solution, plan, span = adjustment.solution, setup.plan, setup.period.span
+    each = zip(adjustment.groups, adjustment.fits, solution.contributions, strict=True)
+    groups = [group_summary(group, fit, shares) for group, fit, shares in each]
+    understated = min(max(c["variance_factor"] for c in group["channels"].values()) for group in groups)
+    repeat_warnings(
+        setup.coverage.judge(solution.variances * (1 if setup.prior.all() else max(1, understated)))
+    )
+    for summary, group in zip(groups, adjustment.groups, strict=True):
+        repeat_warnings(group_warnings(summary, group.policy.stated))
+    if not adjustment.converged and settings.max_passes > 1:
+        warn(f"Weights and linearisation still changed in pass {adjustment.passes}. Raise max_passes.")
+    if len(solution.convergence) > _SLOW:
+        warn(
+            f"The iteration took {len(solution.convergence)} steps, so orders are strongly correlated "
+            "and the approximate formal errors may be several times too small. More days would help."
+        )
+    field = solved_field(setup.reference, plan.layout, solution.correction, solution.variances)
+    summary = field_summary(field, setup.reference) | {
+        "start": format_epoch(span.start),
+        "end": format_epoch(span.end),
+        "arcs": sum(group["arcs"] for group in groups),
+        "observations": sum(group["observations"] for group in groups),
+        "solver": plan.solver,
+        "formal_errors": "exact" if plan.has_matrix else "approximate",
+        "iterations": len(solution.convergence),
+        "regularisation": choose_regularisation(settings, setup.period.polar_gap),
+        "passes": adjustment.passes,
+        "converged": adjustment.converged,
+        "groups": groups,
+    }
+    return field, summary | ({} if setup.truth is None else truth_summary(field, setup.truth))
+
+
+def series_summary(solved: Mapping[str, Mapping[str, Any]], refused: Mapping[str, str]) -> dict[str, Any]:
+    """From the summary of each period, and the reasons why others have no solution."""
+    keys = ("arcs", "observations", "geoid_correction_m", "geoid_formal_error_m")
+    rows = {label: {key: summary[key] for key in keys} for label, summary in solved.items()}
+    return {"periods": rows, "refused": dict(refused)}
 
 
 def field_summary(field: GravityField, reference: GravityField) -> dict[str, Any]:
@@ -59,16 +86,6 @@ def truth_summary(field: GravityField, truth: GravityField) -> dict[str, float]:
         "geoid_actual_error_m": error.cumulative_geoid(),
         "actual_over_formal": np.sqrt(np.mean(ratios**2)),
     }
-
-
-def headline(summary: dict[str, Any]) -> str:
-    kind = "an approximate" if summary.get("formal_errors") == "approximate" else "a"
-    change, error = (in_handy_units(summary[key]) for key in ("geoid_correction_m", "geoid_formal_error_m"))
-    text = f"The geoid differs from {summary['reference']} by {change} RMS, "
-    text += f"with {kind} formal error of {error}."
-    if "geoid_actual_error_m" in summary:
-        text += f" It came within {in_handy_units(summary['geoid_actual_error_m'])} of the truth."
-    return text
 
 
 def group_summary(group: Group, fit: GroupFit, shares: Array) -> dict[str, Any]:
@@ -119,31 +136,3 @@ def group_warnings(summary: Mapping[str, Any], stated: Mapping[str, float]) -> l
     if len(causes) > 5:
         messages.append(f"{name}: more was left out; summary.json lists it all.")
     return messages
-
-
-def write_solution(
-    location: str, field: GravityField, config: Mapping[str, Any], summary: Mapping[str, Any]
-) -> None:
-    """The root of a run.zarr, which replaces all of an earlier one."""
-    texts = {
-        "config": to_json(config),
-        "summary": to_json(summary),
-        "versions": to_json(provenance()["versions"]),
-    }
-    write_zarr(field.to_dataset().assign_attrs(texts), location)
-
-
-def write_statistics(location: str, layout: Layout, adjustment: Adjustment) -> None:
-    """The groups `arcs`, with a row per arc and channel, and `contributions`."""
-    names = [group.linearisation.problem.name for group in adjustment.groups]
-    tables = [fit.table[list(_ARC_COLUMNS)] for fit in adjustment.fits]
-    labelled = [
-        t.assign(group=("record", np.full(t.sizes["record"], n, object)))
-        for t, n in zip(tables, names, strict=True)
-    ]
-    arcs = xr.concat([t.assign(channel=t["channel"].astype(object)) for t in labelled], "record")
-    write_zarr(arcs, location, "arcs")
-    c, s = np.array([layout.unpack(shares) for shares in adjustment.solution.contributions]).swapaxes(0, 1)
-    dimensions = ("group", "degree", "order")
-    shares = xr.Dataset({"c": (dimensions, c), "s": (dimensions, s)}, {"group": np.array(names, object)})
-    write_zarr(shares, location, "contributions")

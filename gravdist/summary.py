@@ -34,3 +34,12 @@ def _plain(value: Any) -> Any:
     if isinstance(value, np.integer | np.bool_):
         return value.item()
     return value if value is None or isinstance(value, int) else redact(str(value))
+
+
+def provenance_attributes(config: Any, summary: Any) -> dict[str, str]:
+    """For the root of a store: each as JSON."""
+    return {
+        "config": to_json(config),
+        "summary": to_json(summary),
+        "versions": to_json(provenance()["versions"]),
+    }

@@ -1,0 +1,158 @@
+"""Recover a gravity field: from a config to solution.gfc, run.zarr, a summary and a report."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from gravdist import store
+from gravdist.arrays import Array
+from gravdist.errors import UnderdeterminedError
+from gravdist.formats import expand, load_model
+from gravdist.harmonics import GravityField
+from gravdist.jobs.config import ConfigSource
+from gravdist.jobs.frame import Job, Out, Result, open_job
+from gravdist.messages import say, warn
+from gravdist.recovery import results
+from gravdist.recovery.adjustment import adjust
+from gravdist.recovery.normals import Normals
+from gravdist.recovery.passes import Passes
+from gravdist.recovery.periods import Period, read_periods
+from gravdist.recovery.plan import check_disk
+from gravdist.recovery.run_store import StoredRun, write_adjustment
+from gravdist.recovery.settings import RecoverConfig
+from gravdist.recovery.setup import set_up
+from gravdist.report import recovery as report
+
+RESULTS = ("solution.gfc", "run.zarr")
+
+
+@dataclass(frozen=True, repr=False)
+class Recovery(Result):
+    """What `recover` or `combine` found. Of a series, all but `periods` and `summary` is of the last one."""
+
+    periods: Mapping[str, GravityField]
+    """The field of each period of a series, by the name of its folder; a single solution is under ""."""
+    _run: StoredRun
+
+    @property
+    def field(self) -> GravityField:
+        """The solution with its formal errors."""
+        return list(self.periods.values())[-1]
+
+    @property
+    def normals(self) -> Normals:
+        """The weighted normal equations of all groups, without the regularisation."""
+        return self._run.normals
+
+    def covariance(self) -> Array:
+        """Of the coefficients, (unknowns, unknowns) in the order of `normals`, with the regularisation."""
+        return self._run.covariance()
+
+
+def recover(
+    config: ConfigSource,
+    out: Out = "results",
+    client: Any = None,
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    quiet: bool = False,
+) -> Recovery:
+    """Recover a gravity field as the TOML file or dict `config` says, into the folder or URL `out`.
+
+    A dict may hold a Dataset or a `GravityField` wherever a file is named. `out=None` leaves nothing on disk.
+    The work runs on your Dask `client`, or your `scheduler`, or else on `workers` local processes; 0 is the
+    calling process. Calling it again resumes. Raises `InputError` for bad input.
+    """
+    with open_job(out, client, workers, scheduler, quiet) as job:
+        return run_recovery(job, config)
+
+
+def run_recovery(job: Job, config: ConfigSource) -> Recovery:
+    settings = _checked(job, config)
+    _forget_dry_run(job)
+    recovery = store.mending(partial(_solve_periods, job, settings))
+    if not job.is_kept:
+        recovery._run.load()
+    return recovery
+
+
+def dry_run(config: ConfigSource, out: Out, workers: int | None, scheduler: str | None) -> None:
+    """Read and check the inputs, and say what the first solution will cost. Earlier results stay."""
+    with open_job(out, None, workers, scheduler) as job:
+        settings = _checked(job, config)
+        periods = read_periods(job.executor, settings, f"{job.work}/inputs")
+        if len(periods) > 1:
+            say(f"A series of {len(periods)} solutions. The first:")
+        setup = set_up(job.executor, settings, periods[0], _work(job, periods[0]))
+        costs, facts = setup.plan.costs(job.executor)
+        say("\n".join(f"{name}: {text}" for name, text in facts.items()))
+        _forget_dry_run(job)
+        if job.earlier_summary() is None:
+            job.finish({"dry_run": True, **costs}, partial(report.dry_run_page, facts))
+
+
+def _checked(job: Job, source: ConfigSource) -> RecoverConfig:
+    """Also finds the files, so that a wrong path is named before a cluster starts."""
+    config = job.config(RecoverConfig, source)
+    job.claim(*RESULTS)
+    for entry in (entry for group in config.observations for entry in group.inputs().values() if entry.files):
+        expand(entry.files)
+    load_model(config.solution.reference)
+    return config
+
+
+def _solve_periods(job: Job, config: RecoverConfig) -> Recovery:
+    periods = read_periods(job.executor, config, f"{job.work}/inputs")
+    if config.run.series is None:
+        return _solve(job, config, periods[0], _work(job, periods[0]))[0]
+    job.claim(*(f"{period.label}/{name}" for period in periods for name in RESULTS))
+    solved, changes, refused = {}, {}, {}
+    for period in periods:
+        try:
+            with job.within(period.label) as folder:
+                solved[period.label], changes[period.label] = _solve(
+                    folder, config, period, _work(job, period)
+                )
+        except UnderdeterminedError as error:
+            refused[period.label] = error
+            warn(f"{period.label} has no solution. {error.cause}")
+    if not solved:
+        raise next(
+            iter(refused.values()), UnderdeterminedError("Too little data for any period.", "Add data.")
+        )
+    summaries = {label: part.summary for label, part in solved.items()}
+    summary = results.series_summary(summaries, {label: error.cause for label, error in refused.items()})
+    summary = job.finish(summary, partial(report.series_page, changes, summaries))
+    fields = {label: part.field for label, part in solved.items()}
+    return Recovery(job.out, summary, fields, list(solved.values())[-1]._run)
+
+
+def _solve(job: Job, config: RecoverConfig, period: Period, work: str) -> tuple[Recovery, GravityField]:
+    """One solution, and how it differs from the reference field."""
+    setup = set_up(job.executor, config, period, work)
+    check_disk(setup.plan, job.location, work)
+    passes = Passes(job.executor, setup.plan, setup.prior, work)
+    with setup.announced(job.executor):
+        adjustment = adjust(passes, setup.groups, config.solution.max_passes)
+    field, summary = results.judged(setup, adjustment, config.solution)
+    store.remove(job.path("summary.json"))
+    summary["warnings"] = job.warnings
+    run = write_adjustment(
+        job.executor, passes, adjustment, setup.reference, field, config, summary, job.path
+    )
+    say(report.headline(summary))
+    summary = job.finish(summary, partial(report.recovery_page, field, setup, adjustment, config))
+    job.executor.announce("finished")
+    return Recovery(job.out, summary, {"": field}, run), field - setup.reference.to_degree(field.max_degree)
+
+
+def _forget_dry_run(job: Job) -> None:
+    if (job.earlier_summary() or {}).get("dry_run"):
+        for name in ("summary.json", "report.html"):
+            store.remove(job.path(name))
+
+
+def _work(job: Job, period: Period) -> str:
+    return f"{job.work}/{period.label or 'whole'}"

@@ -1,0 +1,166 @@
+"""Write solution.gfc and run.zarr, and read the large parts of a run back when they are asked for."""
+
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property, reduce
+from operator import add
+from typing import Any, Self
+
+import numpy as np
+import xarray as xr
+import zarr
+from zarr.codecs import Crc32cCodec
+
+from gravdist.arrays import Array
+from gravdist.errors import InputError
+from gravdist.execution import Executor
+from gravdist.formats import load_field, write_field, write_zarr
+from gravdist.formats.stores import UNFINISHED, is_store
+from gravdist.harmonics import GravityField, Layout, corrected
+from gravdist.recovery.accumulation import StoredNormals
+from gravdist.recovery.adjustment import Adjustment
+from gravdist.recovery.normals import Normals, load_normals, normals_dataset
+from gravdist.recovery.passes import Passes
+from gravdist.recovery.settings import RecoverConfig
+from gravdist.store.tiles import TILE, StoredSum, strips
+from gravdist.summary import provenance_attributes
+
+GROUP = "normals"
+
+_ARC_COLUMNS = (
+    "start",
+    "channel",
+    "duration",
+    "samples",
+    "outliers",
+    "rms",
+    "variance",
+    "square_sum",
+    "redundancy",
+)
+_APPROXIMATE = "The sigmas are approximate: they leave out the correlations between orders."
+
+
+class StoredRun:
+    """The run.zarr that holds `field`. `prior` is one over the prior variance of each unknown."""
+
+    def __init__(self, location: str, field: GravityField, prior: Array) -> None:
+        self._location, self._field, self._prior = location, field, prior
+        self._has_matrix = is_store(f"{location}/{GROUP}")
+
+    def load(self) -> Self:
+        """Read all of it now, since the store is about to go."""
+        if self._has_matrix:
+            _ = self.normals
+        return self
+
+    @cached_property
+    def normals(self) -> Normals:
+        if not self._has_matrix:
+            raise InputError("This solver forms no normal matrix.", 'Set solver = "direct" under [solution].')
+        self._check_unchanged()
+        return load_normals(self._location)
+
+    def covariance(self) -> Array:
+        with np.errstate(divide="ignore"):
+            return (
+                self.normals.constrain(self._prior**-0.5) if self._prior.any() else self.normals
+            ).covariance()
+
+    def _check_unchanged(self) -> None:
+        if not np.array_equal(load_field(self._location).c, self._field.c):
+            raise InputError(f"Another run has replaced {self._location}.", "Give each run its own `out`.")
+
+
+def write_adjustment(
+    executor: Executor,
+    passes: Passes,
+    adjustment: Adjustment,
+    reference: GravityField,
+    field: GravityField,
+    config: RecoverConfig,
+    summary: Mapping[str, Any],
+    path: Callable[[str], str],
+) -> StoredRun:
+    """`path` gives the location of a result from its name."""
+    location, layout = path("run.zarr"), passes.plan.layout
+    write_solution(path, field, config.model_dump(mode="json"), summary)
+    _write_statistics(location, layout, adjustment)
+    if passes.plan.has_matrix:
+        apriori = corrected(
+            reference.to_degree(layout.max_degree), layout, adjustment.groups[0].linearisation.point
+        )
+        write_normals(executor, passes.normals(adjustment.groups), apriori, location, summary)
+    return StoredRun(location, field, passes.prior)
+
+
+def write_solution(
+    path: Callable[[str], str], field: GravityField, config: Mapping[str, Any], summary: Mapping[str, Any]
+) -> None:
+    """solution.gfc, and the root of run.zarr, which replaces all of an earlier one."""
+    notes = (
+        [f"The data are from {summary['start']} to {summary['end']}, GPS time."] if "start" in summary else []
+    )
+    notes += [_APPROXIMATE] * (summary.get("formal_errors") == "approximate")
+    write_field(field, path("solution.gfc"), " ".join(notes))
+    write_zarr(field.to_dataset().assign_attrs(provenance_attributes(config, summary)), path("run.zarr"))
+
+
+def write_normals(
+    executor: Executor,
+    normals: Sequence[StoredNormals],
+    apriori: GravityField,
+    location: str,
+    summary: Mapping[str, Any],
+) -> None:
+    """The weighted sum of the groups without the prior, as a symmetric matrix that workers fill by strips."""
+    layout, keys = Layout(apriori.max_degree), ("right_side", "observations", "eliminated", "square_sum")
+    totals: list[Any] = [sum(getattr(n, key) for n in normals) for key in keys]
+    right_side, observations, eliminated, square_sum = totals
+    period = [summary[key] for key in ("start", "end") if key in summary]
+    data = normals_dataset(right_side, apriori, observations, eliminated, square_sum, period)
+    write_zarr(data, location, GROUP)
+    group = zarr.open_group(f"{location}/{GROUP}", mode="r+", use_consolidated=False)
+    group.attrs[UNFINISHED] = True
+    group.create_array(
+        "matrix",
+        shape=(len(layout),) * 2,
+        chunks=(min(len(layout), TILE),) * 2,
+        dtype="float64",
+        fill_value=np.nan,
+        compressors=[Crc32cCodec()],
+        dimension_names=("unknown", "unknown2"),
+    )
+    shared = (reduce(add, (n.matrix for n in normals)), f"{location}/{GROUP}/matrix")
+    executor.map(_write_strip, list(strips(range(len(layout)))), *shared, description="Storing the normals")
+    del group.attrs[UNFINISHED]
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Consolidated metadata")
+        zarr.consolidate_metadata(location)
+
+
+def _write_strip(strip: range, matrix: StoredSum, location: str) -> None:
+    """The tiles of `strip` from the diagonal on, and their mirror images."""
+    rows = np.zeros((len(strip), matrix.size - strip.start))
+    matrix.add_to(rows, strip, range(strip.start, matrix.size))
+    rows[:, : len(strip)] += np.triu(rows[:, : len(strip)], 1).T
+    target = zarr.open_array(location, mode="r+").with_config({"write_empty_chunks": True})
+    target[strip.start : strip.stop, strip.start :] = rows
+    if strip.stop < matrix.size:
+        target[strip.stop :, strip.start : strip.stop] = rows[:, len(strip) :].T
+
+
+def _write_statistics(location: str, layout: Layout, adjustment: Adjustment) -> None:
+    """The groups `arcs`, with a row per arc and channel, and `contributions`."""
+    names = [group.name for group in adjustment.groups]
+    tables = [fit.table[list(_ARC_COLUMNS)] for fit in adjustment.fits]
+    labelled = [
+        t.assign(group=("record", np.full(t.sizes["record"], n, object)))
+        for t, n in zip(tables, names, strict=True)
+    ]
+    arcs = xr.concat([t.assign(channel=t["channel"].astype(object)) for t in labelled], "record")
+    write_zarr(arcs, location, "arcs")
+    c, s = np.array([layout.unpack(shares) for shares in adjustment.solution.contributions]).swapaxes(0, 1)
+    dimensions = ("group", "degree", "order")
+    shares = xr.Dataset({"c": (dimensions, c), "s": (dimensions, s)}, {"group": np.array(names, object)})
+    write_zarr(shares, location, "contributions")
