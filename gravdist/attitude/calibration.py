@@ -27,7 +27,7 @@ _REFERENCE_GAP = 10.0  # s, over which a reference attitude is interpolated
 _MAX_SIGMA = 0.05  # of the scale, the mounting in rad, and the bias as a share of `FIELD_UNIT`
 _MAX_DISTORTION_SIGMA = 0.02
 _MAX_RESIDUAL = 0.1 * FIELD_UNIT  # RMS
-_LONGER = "Give a longer record, in which the field turns in the sensor's axes: an orbit or more."
+_LONGER = "Give a longer record, in which the field rotates in the sensor's axes: an orbit or more."
 
 
 class CalibrationSettings(Settings):
@@ -121,7 +121,7 @@ def calibrate_with_attitude(
 
 
 def calibrate_from_strength(readings: Samples, track: Track) -> CalibrationFit:
-    """Bias and scale; and the distortion too, where the sensor has turned enough to show it."""
+    """Bias and scale; and the distortion too, where the sensor has rotated enough to show it."""
     strength = norm(track.field(readings.seconds))
     readings, strength = readings[np.isfinite(strength)], strength[np.isfinite(strength)]
 
@@ -156,7 +156,7 @@ def _first_guess(readings: Samples, body: Samples, max_gap: float) -> Array:
         return min((_procrustes(measured, fields[shift], shift) for shift in fields), key=lambda fit: fit[1])
 
     start, misfit = best(readings.values)
-    # Where the field keeps near one plane of the body, a half turn would pass for the mirror image.
+    # Where the field keeps near one plane of the body, a 180° rotation would pass for the mirror image.
     if best(-readings.values)[1] < misfit / 2:
         raise InputError(
             "The magnetometer's axes are left-handed: its readings fit the mirror image of the field.",
@@ -225,7 +225,7 @@ def _require_sound(sigma: Array, scale: float, residual: Array, readings: Sample
             f"No calibration fits the magnetometer: the best leaves {rms(residual) * 1e9:.0f} nT RMS, "
             f"at a scale of {scale:.2g}.",
             "Check the time scale, that the orbit is this satellite's, and that any quaternions have their "
-            "scalar first and turn body coordinates into the GCRS.",
+            "scalar first and rotate body coordinates into the GCRS.",
         )
     if not is_determined:
         minutes = len(readings) * readings.step / 60

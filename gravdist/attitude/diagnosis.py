@@ -18,7 +18,7 @@ def likely_causes(segment: Mapping[str, Any]) -> list[str]:
     if strength > residual / 2:
         causes.append(
             f"The field strength alone misses the IGRF by {strength * 1e9:.0f} nT, which no attitude can "
-            "mend: the magnetometer's noise, scales or skew axes, or the satellite's own currents."
+            "correct: the magnetometer's noise, scales or skew axes, or the satellite's own currents."
         )
     if residual > 1.2 * strength:
         causes.append(
@@ -26,9 +26,9 @@ def likely_causes(segment: Mapping[str, Any]) -> list[str]:
             "lessen, or the magnetometer's mounting."
         )
     if spin > _SPINNER:
-        turned = 0.1 * spin * segment["field_strength"] * 1e9
+        error = 0.1 * spin * segment["field_strength"] * 1e9
         causes.append(
-            f"At {np.degrees(spin):.0f}°/s, a stamp that is 0.1 s off misplaces up to {turned:.0f} nT."
+            f"At {np.degrees(spin):.0f}°/s, a stamp that is 0.1 s off misplaces up to {error:.0f} nT."
         )
         if (share := float(np.linalg.norm(segment["rate_bias"]) / spin)) > 0.02:
             causes.append(

@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 
 from gravdist.arrays import Array, dot, norm, rotate, unit
-from gravdist.attitude.fitting import FIELD_UNIT, Magnetometer, Problem, Quaternions, SegmentFit, State
+from gravdist.attitude.fitting import FIELD_UNIT, Magnetometer, Quaternions, SegmentFit, SegmentFitter, State
 from gravdist.attitude.precision import rms
 from gravdist.attitude.smoothing import SmoothRates
 from gravdist.earth.quaternions import conjugate, from_matrix, from_rotation_vector, multiply, to_matrix
@@ -22,30 +22,30 @@ _DAMPING = (0.01 / np.repeat([3.0, 20.0, 0.01], 3)) ** 2
 
 
 def fit_quaternions(rates: SmoothRates, observations: Quaternions) -> SegmentFit:
-    """Start at the telemetry, and lengthen the window so that a large rate bias cannot wrap the turn."""
-    problem, measured = Problem(rates, observations), observations.measured
-    turned, _ = problem.kinematics(_IDENTITY, np.zeros(3))
-    starts = multiply(measured.values[:_FIRST_WINDOW], conjugate(turned[:_FIRST_WINDOW]))
+    """Start at the telemetry, and lengthen the window so that a large rate bias cannot wrap the angle."""
+    fitter, measured = SegmentFitter(rates, observations), observations.measured
+    relative, _ = fitter.kinematics(_IDENTITY, np.zeros(3))
+    starts = multiply(measured.values[:_FIRST_WINDOW], conjugate(relative[:_FIRST_WINDOW]))
     state = State(starts[np.abs(starts @ starts.T).sum(axis=0).argmax()])
     for window in _windows(len(measured), growth=4):
-        state = Problem(rates, Quaternions(measured[window])).solve(state).state
-    return problem.solve(state)
+        state = SegmentFitter(rates, Quaternions(measured[window])).solve(state).state
+    return fitter.solve(state)
 
 
 def fit_magnetometer(rates: SmoothRates, observations: Magnetometer) -> SegmentFit:
     """The best fit from a series of starts, which ends once the residuals are as small as they can be."""
-    problem = Problem(rates, observations)
+    fitter = SegmentFitter(rates, observations)
     bias, strength_misfit = _field_bias(observations)
     fits = []
-    for state in _starts(rates, problem, observations, bias):
-        fits.append(problem.solve(state))
+    for state in _starts(rates, fitter, observations, bias):
+        fits.append(fitter.solve(state))
         if fits[-1].converged and fits[-1].rms < _GOOD_ENOUGH * strength_misfit + 1e-3 * FIELD_UNIT:
             break
     return min(fits, key=lambda fit: float(norm(fit.residual).mean()))
 
 
 def best_rotation(target: Array, source: Array) -> Array:
-    """The rotation matrix that takes the vectors `source` (N, 3) nearest to `target` (Wahba's problem)."""
+    """The rotation matrix that takes the vectors `source` (N, 3) nearest to `target` (Wahba's fitter)."""
     left, _, right = np.linalg.svd(target.T @ source)
     return left * [1, 1, np.linalg.det(left @ right)] @ right
 
@@ -66,10 +66,14 @@ def _field_bias(observations: Magnetometer) -> tuple[Array, float]:
     return centre * needed, 1.48 * min(without, centred)
 
 
-def _starts(rates: SmoothRates, whole: Problem, observations: Magnetometer, bias: Array) -> Iterator[State]:
+def _starts(
+    rates: SmoothRates, whole: SegmentFitter, observations: Magnetometer, bias: Array
+) -> Iterator[State]:
     """First one for good gyros; then, for large rate biases, ones that are grown from a short window."""
     yield _aligned(whole, observations, bias, np.zeros(3))
-    windows = [Problem(rates, observations[rows]) for rows in _windows(len(observations.model), growth=1.6)]
+    windows = [
+        SegmentFitter(rates, observations[rows]) for rows in _windows(len(observations.model), growth=1.6)
+    ]
     if not windows:
         return
     # A large mean rate is either a spin or a bias, and the field shows which only in longer windows.
@@ -85,10 +89,10 @@ def _starts(rates: SmoothRates, whole: Problem, observations: Magnetometer, bias
         yield state
 
 
-def _aligned(problem: Problem, observations: Magnetometer, bias: Array, rate_bias: Array) -> State:
+def _aligned(fitter: SegmentFitter, observations: Magnetometer, bias: Array, rate_bias: Array) -> State:
     """The best initial attitude for these biases."""
-    turned, _ = problem.kinematics(_IDENTITY, rate_bias)
-    at_start = rotate(to_matrix(turned), observations.measured.values - bias)
+    relative, _ = fitter.kinematics(_IDENTITY, rate_bias)
+    at_start = rotate(to_matrix(relative), observations.measured.values - bias)
     rotation = best_rotation(unit(observations.model), at_start / (norm(at_start)[:, None] + 1e-30))
     return State(from_matrix(rotation), rate_bias, bias)
 

@@ -29,9 +29,9 @@ class State:
     field_bias: Array = field(default_factory=lambda: np.zeros(3))  # T
 
     def corrected(self, step: Array) -> "State":
-        """After a `step` in `UNITS`, of six or nine parameters. Its turn is in GCRS axes."""
-        turn, rate, bias = (np.pad(step, (0, 9 - len(step))) * UNITS).reshape(3, 3)
-        quaternion = multiply(from_rotation_vector(turn), self.quaternion)
+        """After a `step` in `UNITS`, of six or nine parameters. Its rotation is in GCRS axes."""
+        rotation, rate, bias = (np.pad(step, (0, 9 - len(step))) * UNITS).reshape(3, 3)
+        quaternion = multiply(from_rotation_vector(rotation), self.quaternion)
         return State(quaternion, self.rate_bias + rate, self.field_bias + bias)
 
 
@@ -44,7 +44,7 @@ class Quaternions:
     parameters: ClassVar[int] = 6
 
     def linearise(self, q: Array, _: State) -> tuple[Array, Array]:
-        """Residuals (N, 3) in `unit`, and the derivative (N, 3, 3) of the model by a turn in GCRS axes."""
+        """Residuals (N, 3) in `unit`, and the derivative (N, 3, 3) of the model by a GCRS rotation."""
         return difference(q, self.measured.values), to_matrix(q).swapaxes(1, 2)
 
     def least_variance(self) -> float:
@@ -92,7 +92,7 @@ class SegmentFit:
         return rms(self.residual[self.used])
 
 
-class Problem:
+class SegmentFitter:
     """The observations of one segment against its rates."""
 
     def __init__(self, rates: SmoothRates, observations: Observations) -> None:
@@ -102,8 +102,12 @@ class Problem:
     def linearise(self, state: State) -> tuple[Array, Array]:
         """Residuals (N, 3) and the design matrix (N, 3, parameters)."""
         q, by_bias = self.kinematics(state.quaternion, state.rate_bias)
-        residual, by_turn = self.observations.linearise(q, state)
-        blocks = [by_turn, by_turn @ by_bias * UNITS[3], np.broadcast_to(np.eye(3), by_turn.shape)]
+        residual, by_angle = self.observations.linearise(q, state)
+        blocks = [
+            by_angle,
+            by_angle @ by_bias * UNITS[3],
+            np.broadcast_to(np.eye(3), by_angle.shape),
+        ]
         return residual, np.concatenate(blocks[: self.observations.parameters // 3], axis=2)
 
     def solve(self, state: State) -> SegmentFit:
@@ -131,7 +135,7 @@ class Problem:
     ) -> tuple[State, Array, Array, bool]:
         """The minimum near `state`, its residuals and normal matrix, and whether it was reached.
 
-        `damping` (parameters,) holds each near its starting value, as an observation of that weight would.
+        `damping` (parameters,) constrains each to its starting value, as an observation of that weight would.
         """
         count = self.observations.parameters
         weights, moved = np.zeros(count) if damping is None else damping, np.zeros(count)

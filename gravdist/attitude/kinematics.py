@@ -24,9 +24,9 @@ class Kinematics:
         self._rates = np.ascontiguousarray(rates.at(starts[:, None] + self._steps[:, None] * _GAUSS))
 
     def __call__(self, initial: Array, bias: Array) -> tuple[Array, Array]:
-        """Quaternions (N, 4), and the derivative (N, 3, 3) of a small turn in GCRS axes by the bias.
+        """Quaternions (N, 4), and the derivative (N, 3, 3) of a small GCRS rotation by the bias.
 
-        In those axes the variational equations are the quadrature θ̇ = −R δbias, and an initial turn stays.
+        In those axes the variational equations are the quadrature θ̇ = −R δbias, so an initial one stays.
         """
         return _integrate(np.array(initial, dtype=float), self._rates - bias, self._steps, self._ends)
 

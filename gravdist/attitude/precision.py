@@ -20,7 +20,7 @@ def inliers(residual: Array, floor: float) -> Mask:
 
 
 def slow_variance(residual: Array, parameters: int) -> float:
-    """The variance of white noise whose long averages would scatter as those of `residual` (N, k) do.
+    """The variance of white noise whose long averages would vary as those of `residual` (N, k) do.
 
     That is what slowly varying `parameters` feel. Each of them has taken up one of the averages.
     """
@@ -28,10 +28,8 @@ def slow_variance(residual: Array, parameters: int) -> float:
     variance, blocks = 0.0, max(_MIN_BLOCKS, -(-(parameters + _MIN_BLOCKS) // columns))
     while (size := len(residual) // blocks) >= 1:
         means = residual[: blocks * size].reshape(blocks, size, columns).mean(axis=1)
-        variance, blocks = (
-            max(variance, size * float(np.sum(means**2)) / (means.size - parameters)),
-            2 * blocks,
-        )
+        variance = max(variance, size * float(np.sum(means**2)) / (means.size - parameters))
+        blocks *= 2
     return max(variance, rms(residual) ** 2)
 
 

@@ -123,10 +123,9 @@ def attitude_series(joined: xr.Dataset, record: Segment, timeline: Timeline) -> 
     data["attitude_sigma"] = ("time", joined["attitude_sigma"].values, {"units": "rad"})
     data["segment"] = ("time", joined["segment"].values, {"units": "1"})
     if record.track is not None:
-        for name, angle in zip(
-            ("yaw", "roll", "pitch"), record.track.krylov_angles(seconds, q).T, strict=True
-        ):
-            data[name] = ("time", angle, {"units": "rad"})
+        angles = record.track.krylov_angles(seconds, q)
+        for k, name in enumerate(("yaw", "roll", "pitch")):
+            data[name] = ("time", angles[:, k], {"units": "rad"})
     return data
 
 

@@ -47,13 +47,13 @@ class Segment:
 def cut(record: Segment, length: float, max_gap: float) -> list[Segment]:
     """Equal segments of at most about `length` s between the gaps. Neighbours share their boundary sample.
 
-    Rates are never bridged over more than `max_gap` s, nor over missing samples that hide half a turn.
+    Rates are never bridged over more than `max_gap` s, nor over missing samples that hide 180°.
     """
     rates = record.rates
     steps, usual = np.diff(rates.seconds), rates.step
-    turn = steps * norm(rates.values[1:] + rates.values[:-1]) / 2
+    angle = steps * norm(rates.values[1:] + rates.values[:-1]) / 2
     segments = []
-    for rows in split_after((steps > 3 * usual) & ((steps > max_gap) | (turn > np.pi))):
+    for rows in split_after((steps > 3 * usual) & ((steps > max_gap) | (angle > np.pi))):
         run = rates[rows]
         count = max(1, int(np.ceil((run.seconds[-1] - run.seconds[0]) / length - 0.02)))
         edges = np.searchsorted(run.seconds, np.linspace(run.seconds[0], run.seconds[-1], count + 1)[1:-1])
@@ -109,7 +109,7 @@ def fit_segment(segment: Segment, smoother: Smoother = "auto") -> xr.Dataset:
 
 
 def seam_jumps(results: list[xr.Dataset]) -> list[tuple[float, Array]]:
-    """Where two fitted segments meet, and the turn (3,) in rad and body axes from one to the next."""
+    """Where two fitted segments meet, and the rotation (3,) in rad and body axes from one to the next."""
     return [
         (after.attrs["start"], difference(before["quaternion"].values[-1], after["quaternion"].values[0]))
         for before, after in pairwise(results)

@@ -15,14 +15,7 @@ from gravdist.attitude.calibration import Calibration
 from gravdist.attitude.samples import Samples
 from gravdist.attitude.sensors import Timeline
 from gravdist.attitude.track import Track
-from gravdist.earth.quaternions import (
-    conjugate,
-    continuous,
-    from_matrix,
-    interpolate_attitude,
-    multiply,
-    to_matrix,
-)
+from gravdist.earth import quaternions
 from gravdist.earth.time import add_seconds, as_epoch
 from gravdist.errors import InputError
 from gravdist.harmonics import GravityField
@@ -114,18 +107,18 @@ def simulate_sensors(
             f"A time shift of {sensor.time_shift:g} s leaves no magnetometer reading within the motion.",
             "Give time_shift in seconds, or simulate more minutes.",
         )
-    states = track.states.values
-    times = add_seconds(track.origin, track.states.seconds)
-    datasets = {"orbit": series(times, frame="GCRS", position=states[:, :3], velocity=states[:, 3:])}
-    for name, variable, parts in (
-        ("truth", "quaternion", [truth]),
-        ("rates", "angular_rate", rates),
-        ("magnetometer", "magnetic_field", readings),
-    ):
+
+    def joined(variable: str, *parts: Samples) -> xr.Dataset:
         times = add_seconds(track.origin, np.concatenate([part.seconds for part in parts]))
-        values = {variable: np.concatenate([part.values for part in parts])}
-        datasets[name] = series(times, frame=None, satellites=None, **values)
-    return datasets
+        return series(times, frame=None, satellites=None, **{variable: np.vstack([p.values for p in parts])})
+
+    times, states = add_seconds(track.origin, track.states.seconds), track.states.values
+    return {
+        "orbit": series(times, frame="GCRS", position=states[:, :3], velocity=states[:, 3:]),
+        "truth": joined("quaternion", truth),
+        "rates": joined("angular_rate", *rates),
+        "magnetometer": joined("magnetic_field", *readings),
+    }
 
 
 def _motion(motion: MotionSettings, given: Mapping[str, xr.Dataset]) -> tuple[Track, Samples]:
@@ -146,9 +139,9 @@ def _motion(motion: MotionSettings, given: Mapping[str, xr.Dataset]) -> tuple[Tr
 
 def simulate_rates(attitude: Samples, bias: Array, noise: float, random: np.random.Generator) -> Samples:
     """Gyro readings in rad/s at the epochs of the quaternions `attitude`, with white `noise`."""
-    q = continuous(attitude.values)
+    q = quaternions.continuous(attitude.values)
     slope = make_interp_spline(attitude.seconds, q, 5)(attitude.seconds, 1)
-    rates = 2 * multiply(conjugate(q), slope)[:, 1:]
+    rates = 2 * quaternions.multiply(quaternions.conjugate(q), slope)[:, 1:]
     return Samples(attitude.seconds, rates + bias + random.normal(0, noise, rates.shape))
 
 
@@ -157,8 +150,8 @@ def simulate_magnetometer(
 ) -> Samples:
     """Readings in T, stamped `seconds`, of an imperfect `sensor`. Those beyond the motion are left out."""
     true = seconds + sensor.time_shift
-    q = interpolate_attitude(attitude.seconds, attitude.values, true, points=4)
-    values = rotate_back(to_matrix(q), track.field(true)) @ sensor.matrix.T + sensor.bias + noise
+    q = quaternions.interpolate_attitude(attitude.seconds, attitude.values, true, points=4)
+    values = rotate_back(quaternions.to_matrix(q), track.field(true)) @ sensor.matrix.T + sensor.bias + noise
     inside = (true >= attitude.seconds[0]) & (true <= attitude.seconds[-1]) & np.isfinite(values[:, 0])
     return Samples(seconds, values)[inside]
 
@@ -191,4 +184,9 @@ def swaying_attitude(track: Track, seconds: Array, sway: float, spin: float = 0.
     angles = sway * np.sin(2 * np.pi * seconds[:, None] / _SWAY_PERIODS)
     angles[:, 2] += spin * seconds
     rotated = Rotation.from_euler("YXZ", angles).as_matrix()
-    return Samples(seconds, continuous(from_matrix(track.orbital_frame(seconds).swapaxes(1, 2) @ rotated)))
+    return Samples(
+        seconds,
+        quaternions.continuous(
+            quaternions.from_matrix(track.orbital_frame(seconds).swapaxes(1, 2) @ rotated)
+        ),
+    )

@@ -16,7 +16,7 @@ Smoother = Literal["auto", "sines", "spline"]
 
 MIN_SAMPLES = 8
 _FAST = np.radians(2.0)  # per sample: beyond it, trapezoids flatten the nutation of a spinner
-_MAX_TURN = 0.2  # rad in one integration step
+_MAX_ANGLE = 0.2  # rad in one integration step
 _DEGREE = 5
 
 
@@ -35,7 +35,7 @@ def smooth_rates(rates: Samples, smoother: Smoother = "auto") -> SmoothRates:
     if smoother == "auto":
         smoother = "spline" if np.median(speed) * step > _FAST else "sines"
     function, terms = _spline(rates) if smoother == "spline" else _sines(rates)
-    max_step = min(1.5 * step, _MAX_TURN / max(float(speed.max()), 1e-12))
+    max_step = min(1.5 * step, _MAX_ANGLE / max(float(speed.max()), 1e-12))
     return SmoothRates(function, float(rates.seconds[0]), max_step, smoother, terms)
 
 
@@ -95,5 +95,5 @@ def _ladder(lowest: int, highest: int) -> list[int]:
 
 
 def _information(squares: Array, terms: int, count: int) -> float:
-    """Schwarz's criterion, summed over the axes."""
+    """The BIC, summed over the axes."""
     return float((count * np.log(squares + 1e-30) + terms * np.log(count)).sum())

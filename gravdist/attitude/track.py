@@ -43,7 +43,7 @@ class Track:
         return Samples(nodes[known], inertial).at(seconds, _FIELD_STEP)
 
     def orbital_frame(self, seconds: Array) -> Array:
-        """(N, 3, 3), turning GCRS coordinates into 1 along track, 2 up, 3 against the angular momentum."""
+        """(N, 3, 3), from GCRS coordinates to 1 along track, 2 up, 3 against the angular momentum."""
         state = self.state(seconds)
         along, cross, radial = orbital_rotation(state[:, :3], state[:, 3:]).swapaxes(0, 1)
         return np.stack([along, radial, -cross], axis=1)

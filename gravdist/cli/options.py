@@ -1,6 +1,6 @@
 """The arguments that several commands share."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -15,3 +15,13 @@ Workers = Annotated[
 Scheduler = Annotated[
     str | None, typer.Option("--scheduler", metavar="ADDRESS", help="Use this running Dask scheduler.")
 ]
+
+
+def option(metavar: str, description: str) -> Any:
+    return typer.Option(metavar=metavar, help=description, show_default=False)
+
+
+def given_settings(context: typer.Context) -> dict[str, Any]:
+    """The arguments that were given, but for those that say where a job runs and writes."""
+    given = {key: value for key, value in context.params.items() if value not in (None, (), [])}
+    return {key: value for key, value in given.items() if key not in ("out", "workers", "scheduler")}

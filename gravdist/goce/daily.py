@@ -67,14 +67,10 @@ def daily_series(rows: list[dict[str, Any]]) -> tuple[pd.DataFrame, dict[str, An
 
 def _table(rows: list[dict[str, Any]]) -> pd.DataFrame:
     values, covariance = (np.array([row[key] for row in rows]) for key in ("coefficients", "covariance"))
-    sigmas, axes = (
-        np.sqrt(covariance.diagonal(axis1=1, axis2=2)),
-        principal_axes(values, covariance=covariance),
-    )
-    columns: dict[str, Any] = {
-        "date": [row["date"] for row in rows],
-        **dict(zip(NAMES, values.T, strict=True)),
-    }
+    sigmas = np.sqrt(covariance.diagonal(axis1=1, axis2=2))
+    axes = principal_axes(values, covariance=covariance)
+    columns: dict[str, Any] = {"date": [row["date"] for row in rows]}
+    columns |= dict(zip(NAMES, values.T, strict=True))
     columns |= {f"sigma_{name}": sigma for name, sigma in zip(NAMES, sigmas.T, strict=True)}
     for prefix in ("", "sigma_"):
         for title, name in (("moment", "moments"), ("longitude", "longitude"), ("latitude", "latitude")):

@@ -5,16 +5,16 @@ from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
+import scipy.signal
 import xarray as xr
 from pydantic import Field
 
-from gravdist.arrays import Array, norm, rotate_tensor
+from gravdist.arrays import Array, Mask, norm, rotate_tensor
 from gravdist.earth.epochs import Epochs
 from gravdist.earth.quaternions import to_matrix
 from gravdist.earth.time import seconds_since
 from gravdist.errors import InputError
 from gravdist.goce.settings import GoceSettings
-from gravdist.goce.tensors import rotate_components, rotate_sigmas, short_wavelengths
 from gravdist.harmonics import GravityField
 from gravdist.messages import warn
 from gravdist.observations import Input
@@ -22,12 +22,13 @@ from gravdist.observations.attitude_check import require_right_attitude
 from gravdist.observations.gradient_files import ACCURATE, frame_of, held_components, quaternion_at
 from gravdist.observations.series import Series
 from gravdist.observations.tensors import frame_axes
-from gravdist.schema import COMPONENTS, series, to_components
+from gravdist.schema import COMPONENTS, series, to_components, to_tensor
 from gravdist.settings import Files
 
 _WEAK = [k for k, name in enumerate(COMPONENTS) if name not in ACCURATE]
 _SAME_EPOCH = 1e-3  # s
 _NORM_WARNING = 1e-5
+_FILTER_ORDER = 4
 
 
 class TransformSettings(GoceSettings):
@@ -40,9 +41,8 @@ class TransformSettings(GoceSettings):
 
     def inputs(self) -> dict[str, Input]:
         inputs = super().inputs()
-        inputs["gradients"] = replace(
-            inputs["gradients"], extras=[*inputs["gradients"].extras, "gradient_sigma"]
-        )
+        given = inputs["gradients"]
+        inputs["gradients"] = replace(given, extras=[*given.extras, "gradient_sigma"])
         if self.rotation:
             parts = [f"{file.removesuffix('#rotation')}#rotation" for file in self.rotation]
             inputs["rotation"] = Input("rotation", parts, "orbit", ["quaternion"])
@@ -60,16 +60,12 @@ def transform_day(settings: TransformSettings, data: Mapping[str, Series], field
         require_right_attitude(settings, data, field)
         samples = samples.select(np.isfinite(samples["quaternion"][:, 0]))
     if "rotation" in data:
-        given_rotation = quaternion_at(data["rotation"], samples.time, points=2)
-        samples = samples.select(known := np.isfinite(given_rotation[:, 0]))
+        stated = quaternion_at(data["rotation"], samples.time, points=2)
+        samples = samples.select(known := np.isfinite(stated[:, 0]))
     lacking = sorted(set(ACCURATE if settings.replace_weak else COMPONENTS) - set(held_components(given)))
     if lacking or not len(samples):
         return xr.Dataset(attrs={"row": {"epochs": len(given), "written": 0, "lacking": lacking}})
-    earth = (
-        to_matrix(given_rotation[known]).swapaxes(1, 2)
-        if "rotation" in data
-        else Epochs(samples.time).rotation
-    )
+    earth = to_matrix(stated[known]).swapaxes(1, 2) if "rotation" in data else Epochs(samples.time).rotation
     axes = frame_axes(source, samples, earth)
     samples = _filtered(samples, axes, field, settings)
     rotation = frame_axes(settings.frame, samples, earth) @ axes.swapaxes(1, 2)
@@ -78,6 +74,33 @@ def transform_day(settings: TransformSettings, data: Mapping[str, Series], field
     if "compare" in data:
         checks |= _comparison(result, data["compare"], settings)
     return result.assign_attrs(row=checks)
+
+
+def rotate_components(rotation: Array, components: Array) -> Array:
+    """R V Rᵀ for tensors (N, 6). One missing component leaves the whole tensor missing."""
+    # Newton's step takes out what rounding has added to a chain of rotations.
+    rotation = rotation - rotation @ (rotation.swapaxes(1, 2) @ rotation - np.eye(3)) / 2
+    return to_components(rotate_tensor(rotation, to_tensor(components)))
+
+
+def rotate_sigmas(rotation: Array, sigmas: Array) -> Array:
+    """The standard deviations (N, 6) after `rotate_components`, of components that are independent before."""
+    slopes = (to_components(rotate_tensor(rotation, to_tensor(one))) for one in np.eye(6))
+    return np.sqrt(sum((slope * sigmas[:, [k]]) ** 2 for k, slope in enumerate(slopes)))
+
+
+def short_wavelengths(seconds: Array, values: Array, cutoff: float) -> Array:
+    """`values` (N,) without the frequencies below `cutoff` Hz, and with no shift in phase. NaN stays."""
+    known: Mask = np.isfinite(values)
+    result = np.where(known, 0.0, np.nan)
+    if known.sum() > 1:
+        seconds, step = seconds[known], np.median(np.diff(seconds))
+        even = np.arange(seconds[0], seconds[-1] + step, step)
+        sections = scipy.signal.butter(_FILTER_ORDER, cutoff, fs=1 / step, output="sos")
+        padding = min(len(even) - 1, round(8 / (cutoff * step)))
+        slow = scipy.signal.sosfiltfilt(sections, np.interp(even, seconds, values[known]), padlen=padding)
+        result[known] = values[known] - np.interp(seconds, even, slow)
+    return result
 
 
 def _filtered(samples: Series, axes: Array, field: GravityField, settings: TransformSettings) -> Series:
@@ -147,11 +170,9 @@ def _comparison(result: xr.Dataset, other: Series, settings: TransformSettings) 
     nearest = np.minimum(theirs.searchsorted(mine - _SAME_EPOCH), len(theirs) - 1)
     apart = result["gradients"].values - settings.unflagged(other)[nearest]
     apart = apart[(np.abs(theirs[nearest] - mine) <= _SAME_EPOCH) & np.isfinite(apart).all(axis=1)]
-    return (
-        {"compared": len(apart), "difference_rms": np.sqrt(np.mean(apart**2, 0)).tolist()}
-        if len(apart)
-        else {}
-    )
+    if not len(apart):
+        return {}
+    return {"compared": len(apart), "difference_rms": np.sqrt(np.mean(apart**2, 0)).tolist()}
 
 
 def combined_checks(settings: TransformSettings, rows: list[dict[str, Any]]) -> dict[str, Any]:
@@ -175,12 +196,8 @@ def combined_checks(settings: TransformSettings, rows: list[dict[str, Any]]) -> 
             f"No epoch of {settings.source} has all its components, a position and an attitude.",
             "Name the orbit files of the same days, and check the flags.",
         )
-    summary = {
-        "frame": settings.frame,
-        "epochs": epochs,
-        "written": written,
-        "trace_rms": rms("trace_rms", "written"),
-    }
+    summary: dict[str, Any] = {"frame": settings.frame, "epochs": epochs, "written": written}
+    summary["trace_rms"] = rms("trace_rms", "written")
     for name in ("norm_error", "orthogonality_error", "trace_change"):
         summary[name] = max(row.get(name, 0.0) for row in rows)
     if written < epochs:

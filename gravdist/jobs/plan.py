@@ -15,9 +15,9 @@ from gravdist.errors import InputError, suggest
 from gravdist.formats import load_model
 from gravdist.jobs.config import ConfigSource
 from gravdist.jobs.frame import Job, Out, Result, open_job
-from gravdist.planning.degrees import signal_of
 from gravdist.planning.findings import Findings
 from gravdist.planning.settings import STUDIES, GradiometerStudy, SensitivityStudy
+from gravdist.planning.signals import signal_of
 from gravdist.planning.sweep import Case, Deferred, Sweep
 from gravdist.report.planning import findings_text, planning_page, table_csv
 from gravdist.settings import BUNDLED_FIELDS

@@ -17,7 +17,7 @@ LONGEST_WAIT = 730.0
 
 @dataclass(frozen=True)
 class Repeat:
-    """A track that closes after `revolutions` in `days` turns of the Earth, at `altitude` in m."""
+    """A track that closes after `revolutions` in `days` rotations of the Earth, at `altitude` in m."""
 
     revolutions: int
     days: int
@@ -30,7 +30,7 @@ def allowed_gap(degree: int) -> float:
 
 
 def revolutions_per_day(orbit: CircularOrbit) -> float:
-    """Per turn of the Earth beneath the orbit's plane."""
+    """Per rotation of the Earth beneath the orbit's plane."""
     return orbit.phase_rate / orbit.earth_rate
 
 

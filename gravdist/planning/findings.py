@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from gravdist.arrays import Array
 
+Curves = Mapping[str, tuple[ArrayLike, ArrayLike]]
 Row = dict[str, Any]
 """Values by column, whose name ends in its unit: "altitude [km]"."""
 
@@ -25,7 +26,7 @@ class Plot:
     caption: str
     x_label: str
     y_label: str
-    curves: Mapping[str, tuple[ArrayLike, ArrayLike]]
+    curves: Curves
     log_x: bool = False
     log_y: bool = False
 

@@ -1,4 +1,4 @@
-"""A circular orbit by its mean elements, turning under the Earth's flattening."""
+"""A circular orbit by its mean elements, precessing under the Earth's flattening."""
 
 from dataclasses import dataclass
 
@@ -53,7 +53,7 @@ class CircularOrbit:
 
     @property
     def earth_rate(self) -> float:
-        """How fast the Earth turns beneath the orbit's plane, in rad/s."""
+        """How fast the Earth rotates beneath the orbit's plane, in rad/s."""
         return ROTATION_RATE - self.node_rate
 
     def axes(self, phase: Array, node: ArrayLike = 0.0) -> Array:

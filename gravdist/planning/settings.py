@@ -144,7 +144,7 @@ class TriangleStudy(Settings):
     """A shorter `step` shows whether the figures depend on the integration."""
 
 
-class Member(Settings):
+class ConstellationMember(Settings):
     """A pair or a gradiometer, on a circular orbit."""
 
     name: str = Field(min_length=1)
@@ -159,7 +159,7 @@ class Member(Settings):
         return CircularOrbit.of(self.altitude, self.inclination)
 
 
-class Pair(Member):
+class Pair(ConstellationMember):
     """Two satellites on one orbit, which measure their range rate and positions every 5 s."""
 
     separation: float = 220e3
@@ -181,7 +181,7 @@ class Pair(Member):
         return self
 
 
-class GradiometerSatellite(Member):
+class GradiometerSatellite(ConstellationMember):
     """Measures every 5 s, with x along the track, y across it and z up."""
 
     components: tuple[Component, ...] = Field(default=("xx", "yy", "zz", "xz"), min_length=1)

@@ -46,13 +46,13 @@ def trimmed(motion: Motion, states: Array, times: Times) -> Array:
 def geometry(position: Array, velocity: Array) -> Geometry:
     arm, change = np.roll(position, -1, axis=0) - position, np.roll(velocity, -1, axis=0) - velocity
     normal = unit(np.cross(-position, arm))
-    turning, orbiting = _spin(arm, change), _spin(position, velocity)
+    arm_spin, orbit_spin = _spin(arm, change), _spin(position, velocity)
     return Geometry(
         length=norm(arm),
         rate=dot(unit(arm), change),
         corner=_angle(arm, -np.roll(arm, 1, axis=0)),
-        pointing_rate=dot(turning - orbiting, normal),
-        point_ahead=2 * norm(turning) * norm(arm) / erfa.CMPS,
+        pointing_rate=dot(arm_spin - orbit_spin, normal),
+        point_ahead=2 * norm(arm_spin) * norm(arm) / erfa.CMPS,
     )
 
 

@@ -52,14 +52,10 @@ def fit_page(summary: Summary, attitude: xr.Dataset, joined: xr.Dataset, origin:
     rates = np.degrees(attitude["angular_rate"].values)
     page.figure(_curves(times, rates, "rate, °/s"), "Smoothed angular rates in body axes, less their biases.")
     if summary["fitted_to"] == "magnetometer":
-        plot = _curves(
-            add_seconds(origin, joined["sample"].values), joined["residual"].values * 1e9, "residual, nT"
-        )
+        plot = _curves(add_seconds(origin, joined["sample"]), joined["residual"].values * 1e9, "residual, nT")
         page.figure(plot, "The magnetometer less its biases and the IGRF, in body axes.")
     if summary["reference_error"]:
-        plot = _curves(
-            add_seconds(origin, joined["check"].values), np.degrees(joined["error"].values), "error, °"
-        )
+        plot = _curves(add_seconds(origin, joined["check"]), np.degrees(joined["error"].values), "error, °")
         page.figure(plot, "The small rotation from the fitted attitude to the reference, in body axes.")
     _segments(page, summary)
     _parameters(page, [segment for segment in summary["segments"] if "eigenvalues" in segment])

@@ -26,7 +26,8 @@ _SPLINE_DEGREE = 5
 
 
 class GradiometerSettings(Settings):
-    """The instrument, with the errors that its calibration leaves."""
+    """A gradiometer on the first satellite, which flies with x along the track and z up. The run's step must
+    be 0.1 to 30 s."""
 
     baseline: PositiveFloat = 0.5
     """Between the two accelerometers of an arm, in m."""
@@ -50,6 +51,14 @@ class GradiometerSettings(Settings):
     """White noise of the attitude about each axis, in rad."""
     seed: int = Field(0, ge=0)
     """Of all random errors."""
+    sway: NonNegativeFloat = 2.0
+    """Yaw once a revolution, in degrees. Roll and pitch sway a quarter as far."""
+    jitter: NonNegativeFloat = 0.01
+    """RMS of faster rotations about each axis, from 0.5 to 10 mHz, in degrees."""
+    esa_files: bool = False
+    """Also write each day as EGG_NOM_2 and SST_PSO_2 in the folder esa."""
+    orbit_sigma: NonNegativeFloat = 0.02
+    """White noise of the kinematic orbit in those files, in m for each axis."""
 
 
 @dataclass(frozen=True)

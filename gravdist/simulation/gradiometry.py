@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
-from pydantic import NonNegativeFloat
 
 from gravdist.arrays import Array, Times, rotate, rotate_tensor
 from gravdist.earth import quaternions
@@ -19,7 +18,7 @@ from gravdist.schema import series, to_components
 from gravdist.simulation.flights import Leg
 from gravdist.simulation.gradiometer import Gradiometer, GradiometerSettings, angular_motion, reconstruct
 from gravdist.simulation.noise import CLOCK_ZERO, sample_numbers
-from gravdist.simulation.products import Product
+from gravdist.simulation.products import SimulatedSeries
 
 _FEWEST_EPOCHS = 16
 _JITTER_BAND, _JITTER_TERMS = (5e-4, 1e-2), 12  # Hz
@@ -28,25 +27,11 @@ _ORBIT_STEP = 10.0  # s, as in ESA's reduced-dynamic orbit
 _LEAST_TILT = np.radians(1.0)  # below it the node, and so the argument of latitude, can jump
 
 
-class GradiometerSection(GradiometerSettings):
-    """A gradiometer on the first satellite, which flies with x along the track and z up. The run's step must
-    be 0.1 to 30 s."""
-
-    sway: NonNegativeFloat = 2.0
-    """Yaw once a revolution, in degrees. Roll and pitch sway a quarter as far."""
-    jitter: NonNegativeFloat = 0.01
-    """RMS of faster rotations about each axis, from 0.5 to 10 mHz, in degrees."""
-    esa_files: bool = False
-    """Also write each day as EGG_NOM_2 and SST_PSO_2 in the folder esa."""
-    orbit_sigma: NonNegativeFloat = 0.02
-    """White noise of the kinematic orbit in those files, in m for each axis."""
-
-
 @dataclass(frozen=True)
-class Gradiometry(Product):
+class Gradiometry(SimulatedSeries):
     """The tensor and attitude as reconstructed, with the raw readings and the truth beside them."""
 
-    settings: GradiometerSection
+    settings: GradiometerSettings
     step: float
 
     def sample(self, times: Times, legs: Sequence[Leg]) -> xr.Dataset:
@@ -101,16 +86,13 @@ class Gradiometry(Product):
         return np.radians(self.settings.jitter) * np.sqrt(2) * waves.real / np.linalg.norm(sizes)
 
     def _drag(self, latitude: Array) -> Array:
-        phases = np.exp(
-            2j * np.pi * np.random.default_rng([self.settings.seed, 4]).random((len(_DRAG_HARMONICS), 3))
-        )
-        return (
-            self.settings.drag
-            * (np.exp(1j * np.outer(latitude, _DRAG_HARMONICS)) / _DRAG_HARMONICS @ phases).real
-        )
+        random = np.random.default_rng([self.settings.seed, 4])
+        phases = np.exp(2j * np.pi * random.random((len(_DRAG_HARMONICS), 3)))
+        waves = np.exp(1j * np.outer(latitude, _DRAG_HARMONICS)) / _DRAG_HARMONICS
+        return self.settings.drag * (waves @ phases).real
 
 
-def science_orbits(flown: xr.Dataset, settings: GradiometerSection, step: float) -> dict[str, xr.Dataset]:
+def science_orbits(flown: xr.Dataset, settings: GradiometerSettings, step: float) -> dict[str, xr.Dataset]:
     """The kinematic and reduced-dynamic orbits of an SST_PSO_2 product, from a day of the true orbit."""
     times, position = flown["time"].values, flown["position_itrs"].values
     date = int(format_epoch(times[0])[:10].replace("-", ""))

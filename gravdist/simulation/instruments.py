@@ -14,13 +14,13 @@ from gravdist.earth import quaternions
 from gravdist.earth.epochs import Epochs
 from gravdist.earth.frames import orbital_rotation
 from gravdist.earth.time import seconds_since
-from gravdist.observations.line_of_sight import QUANTITIES, range_kinematics
+from gravdist.observations.line_of_sight import QUANTITIES
 from gravdist.observations.noise_spectra import ACCELEROMETER_NOISE, RANGE_NOISE, STAR_TRACKER_NOISE, Spectrum
 from gravdist.schema import series
 from gravdist.settings import Settings, Vector
 from gravdist.simulation.flights import Leg
 from gravdist.simulation.noise import CLOCK_ZERO, NoiseSource, sample_numbers
-from gravdist.simulation.products import Product
+from gravdist.simulation.products import SimulatedSeries, true_ranging
 
 _POINTING, _POINTING_PERIODS = 1e-3, np.array([530.0, 310.0, 770.0])  # rad and s, about x, y and z
 _RANGE_RATE_SIGMA = 2e-7
@@ -63,7 +63,7 @@ class InstrumentSettings(Settings):
 
 
 @dataclass(frozen=True)
-class Instrument(Product):
+class Instrument(SimulatedSeries):
     settings: InstrumentSettings
     step: float
 
@@ -72,10 +72,8 @@ class Instrument(Product):
         return NoiseSource(self.name, self.settings.seed, self.step)
 
     def _noise(self, times: Times, spectra: Sequence[Spectrum]) -> Array:
-        columns = [
-            self._source.coloured(sample_numbers(times, self.step), s, stream)
-            for stream, s in enumerate(spectra)
-        ]
+        numbers = sample_numbers(times, self.step)
+        columns = [self._source.coloured(numbers, each, stream) for stream, each in enumerate(spectra)]
         return self.settings.noise_scale * np.column_stack(columns)
 
 
@@ -84,39 +82,31 @@ class MeasuredOrbit(Instrument):
 
     def sample(self, times: Times, legs: Sequence[Leg]) -> xr.Dataset:
         settings, numbers = self.settings, sample_numbers(times, self.step)
-        errors = np.column_stack(
-            [self._source.correlated(numbers, settings.orbit_correlation_time, k) for k in range(3)]
-        )
+        errors = [self._source.correlated(numbers, settings.orbit_correlation_time, k) for k in range(3)]
         position = Epochs(times).to_itrs(*legs[0].trajectory.states(times))[0]
-        return series(
-            times, frame="ITRS", position=position + settings.noise_scale * settings.orbit_sigma * errors
-        )
+        position += settings.noise_scale * settings.orbit_sigma * np.column_stack(errors)
+        return series(times, frame="ITRS", position=position)
 
 
 class MeasuredRanging(Instrument):
     def sample(self, times: Times, legs: Sequence[Leg]) -> xr.Dataset:
-        first, second = (np.array(leg.trajectory.kinematics(times)) for leg in legs)
         settings, numbers = self.settings, sample_numbers(times, self.step)
-        values = np.add(range_kinematics(*(second - first)), _ranging_noise(self._source, numbers, settings))
+        data = true_ranging(times, legs)
+        for name, noise in zip(QUANTITIES, _ranging_noise(self._source, numbers, settings), strict=True):
+            data[name].values += noise
         kept = self._source.outside_gaps(numbers, settings.gaps_per_day, settings.gap_seconds)
         kept[-1] = True  # so that a store ends at the epoch from which a run resumes
-        return series(times[kept], **dict(zip(QUANTITIES, values[:, kept], strict=True)))
+        return data.isel(time=kept)
 
 
 class MeasuredForces(Instrument):
     """Surface forces in the satellite's axes."""
 
     def sample(self, times: Times, legs: Sequence[Leg]) -> xr.Dataset:
-        state = legs[0].trajectory.states(times)
-        surface = [
-            f
-            for f in legs[0].motion.forces
-            if not isinstance(f, GravitationalForce) and f.name != "relativity"
-        ]
-        body = rotate_back(
-            quaternions.to_matrix(_attitude(times, *state)),
-            total_acceleration(surface, Epochs(times), *state),
-        )
+        forces = legs[0].motion.forces
+        surface = [f for f in forces if not isinstance(f, GravitationalForce) and f.name != "relativity"]
+        inertial = total_acceleration(surface, Epochs(times), *legs[0].trajectory.states(times))
+        body = rotate_back(quaternions.to_matrix(_attitude(times, legs[0])), inertial)
         measured = body * self.settings.accelerometer_scale + self.settings.accelerometer_bias
         return series(times, acceleration=measured + self._noise(times, ACCELEROMETER_NOISE))
 
@@ -124,9 +114,7 @@ class MeasuredForces(Instrument):
 class MeasuredAttitude(Instrument):
     def sample(self, times: Times, legs: Sequence[Leg]) -> xr.Dataset:
         error = quaternions.from_rotation_vector(self._noise(times, [STAR_TRACKER_NOISE] * 3))
-        return series(
-            times, quaternion=quaternions.multiply(_attitude(times, *legs[0].trajectory.states(times)), error)
-        )
+        return series(times, quaternion=quaternions.multiply(_attitude(times, legs[0]), error))
 
 
 def _ranging_noise(source: NoiseSource, numbers: Indices, settings: InstrumentSettings) -> list[Array]:
@@ -141,9 +129,9 @@ def _ranging_noise(source: NoiseSource, numbers: Indices, settings: InstrumentSe
     return [noise + spikes * noise.std() for noise in noises]
 
 
-def _attitude(times: Times, position: Array, velocity: Array) -> Array:
+def _attitude(times: Times, leg: Leg) -> Array:
     """x ahead and z down, with the slow swaying of an attitude control."""
-    axes = orbital_rotation(position, velocity) * np.array([1.0, -1.0, -1.0])[:, None]
+    axes = orbital_rotation(*leg.trajectory.states(times)) * np.array([1.0, -1.0, -1.0])[:, None]
     seconds = seconds_since(times, CLOCK_ZERO)
     sway = _POINTING * np.sin(2 * np.pi * seconds[:, None] / _POINTING_PERIODS)
     return quaternions.multiply(

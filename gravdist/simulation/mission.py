@@ -16,7 +16,7 @@ from gravdist.settings import DEFAULT_START
 from gravdist.simulation import instruments
 from gravdist.simulation.flights import Flight
 from gravdist.simulation.gradiometry import Gradiometry
-from gravdist.simulation.products import Product, TrueOrbit, TrueRanging
+from gravdist.simulation.products import SimulatedSeries, TrueOrbit, TrueRanging
 from gravdist.simulation.satellites import given_state, state_on
 from gravdist.simulation.settings import GRADIOMETER, Run, SimulateConfig, ranging_name
 
@@ -83,9 +83,9 @@ def launch(config: SimulateConfig, orbits: Mapping[str, xr.Dataset]) -> tuple[np
     return start, flights
 
 
-def products(config: SimulateConfig) -> list[Product]:
+def products(config: SimulateConfig) -> list[SimulatedSeries]:
     names, step = [satellite.name for satellite in config.satellites], config.run.step
-    found: list[Product] = [TrueOrbit(name, (name,)) for name in names]
+    found: list[SimulatedSeries] = [TrueOrbit(name, (name,)) for name in names]
     found += [TrueRanging(ranging_name(pair), pair) for pair in config.pairs]
     if settings := config.instruments:
         for name in names:

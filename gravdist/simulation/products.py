@@ -1,4 +1,4 @@
-"""The time series that a simulation writes. An instrument is one more `Product`, listed by the config."""
+"""The time series that a simulation writes. An instrument adds one, and lists it in `mission`."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -16,7 +16,7 @@ from gravdist.simulation.flights import Leg
 
 
 @dataclass(frozen=True)
-class Product(ABC):
+class SimulatedSeries(ABC):
     """A series for NAME.zarr, from the orbits of `satellites`. Its fields are all that decides its values."""
 
     name: str
@@ -27,7 +27,7 @@ class Product(ABC):
         """The series at some of the run's epochs, which come in order, about a day at a time."""
 
 
-class TrueOrbit(Product):
+class TrueOrbit(SimulatedSeries):
     """GCRS and ITRS states, geodetic coordinates, and the size of each force."""
 
     def sample(self, times: Times, legs: Sequence[Leg]) -> xr.Dataset:
@@ -50,10 +50,13 @@ class TrueOrbit(Product):
         )
 
 
-class TrueRanging(Product):
-    """The geometric range between two satellites at one instant, with its rate and acceleration."""
-
+class TrueRanging(SimulatedSeries):
     def sample(self, times: Times, legs: Sequence[Leg]) -> xr.Dataset:
-        first, second = (np.array(leg.trajectory.kinematics(times)) for leg in legs)
-        distance, rate, acceleration = range_kinematics(*(second - first))
-        return series(times, range=distance, range_rate=rate, range_acceleration=acceleration)
+        return true_ranging(times, legs)
+
+
+def true_ranging(times: Times, legs: Sequence[Leg]) -> xr.Dataset:
+    """The geometric range between two satellites at one instant, with its rate and acceleration."""
+    first, second = (np.array(leg.trajectory.kinematics(times)) for leg in legs)
+    distance, rate, acceleration = range_kinematics(*(second - first))
+    return series(times, range=distance, range_rate=rate, range_acceleration=acceleration)

@@ -23,12 +23,12 @@ from gravdist.settings import Files, Settings, Vector
 
 _POINTS = 10  # of the polynomial through an orbit file
 _WIDEST_WINDOW = 2.0  # rad of orbit that they may span
-_ANGLES = ("eccentricity", "inclination", "ascending_node", "argument_of_perigee", "mean_anomaly")
+_ELEMENTS = ("eccentricity", "inclination", "ascending_node", "argument_of_perigee", "mean_anomaly")
 # The ways to start an orbit, each with the keys that may go with it.
 _STARTS = {
     "position": ("velocity", "frame"),
-    "altitude": _ANGLES,
-    "semi_major_axis": _ANGLES,
+    "altitude": _ELEMENTS,
+    "semi_major_axis": _ELEMENTS,
     "separation": (),
     "orbit": (),
 }
@@ -80,7 +80,7 @@ class Satellite(Settings):
 
     @model_validator(mode="after")
     def _check_start(self) -> Self:
-        keys = dict.fromkeys([*_STARTS, "velocity", "frame", *_ANGLES])
+        keys = dict.fromkeys([*_STARTS, "velocity", "frame", *_ELEMENTS])
         given = [key for key in keys if getattr(self, key) != type(self).model_fields[key].default]
         remedy = "Give position and velocity, or altitude with other elements, or separation, or orbit."
         if not given or given[0] not in _STARTS:
@@ -96,19 +96,11 @@ def given_state(satellite: Satellite, epoch: np.datetime64, field: GravityField)
     """(2, 3) in the GCRS, from a position and a velocity or from elements."""
     if satellite.position is not None:
         state = np.array([satellite.position, satellite.velocity])
-        return (
-            np.concatenate(Epochs(epoch).to_gcrs(state[:1], state[1:]))
-            if satellite.frame == "ITRS"
-            else state
-        )
+        is_fixed = satellite.frame == "ITRS"
+        return np.concatenate(Epochs(epoch).to_gcrs(state[:1], state[1:])) if is_fixed else state
     axis = satellite.semi_major_axis or max(field.radius + (satellite.altitude or 0.0), 1.0)
-    angles = (
-        satellite.inclination,
-        satellite.ascending_node,
-        satellite.argument_of_perigee,
-        satellite.mean_anomaly,
-    )
-    return np.array(Elements(axis, satellite.eccentricity, *np.radians(angles)).state(field.gm))
+    eccentricity, *angles = (getattr(satellite, key) for key in _ELEMENTS)
+    return np.array(Elements(axis, eccentricity, *np.radians(angles)).state(field.gm))
 
 
 def state_on(orbit: xr.Dataset, epoch: np.datetime64, gm: float) -> Array:
@@ -120,11 +112,8 @@ def state_on(orbit: xr.Dataset, epoch: np.datetime64, gm: float) -> Array:
         return np.concatenate([position[seconds == 0], orbit["velocity"].values[seconds == 0]])
     nearest = np.argsort(np.abs(seconds))[:_POINTS]
     window = np.ptp(seconds[nearest]) * np.sqrt(gm / norm(position[nearest]).min() ** 3)
-    if (
-        len(nearest) < 6
-        or window > _WIDEST_WINDOW
-        or not seconds[nearest].min() <= 0 <= seconds[nearest].max()
-    ):
+    is_inside = seconds[nearest].min() <= 0 <= seconds[nearest].max()
+    if len(nearest) < 6 or window > _WIDEST_WINDOW or not is_inside:
         raise InputError(
             f"Its orbit, from {format_epoch(times[0])} to {format_epoch(times[-1])}, has no state at or "
             f"closely around {format_epoch(epoch)}.",

@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 from gravdist.dynamics import IntegratorSettings, OrbitForceSettings, Spacecraft
 from gravdist.errors import suggest
 from gravdist.settings import Epoch, Settings
-from gravdist.simulation.gradiometry import GradiometerSection
+from gravdist.simulation.gradiometer import GradiometerSettings
 from gravdist.simulation.instruments import InstrumentSettings
 from gravdist.simulation.satellites import Satellite
 
@@ -44,7 +44,7 @@ class SimulateConfig(Settings):
     """Each with its start."""
     instruments: InstrumentSettings | None = None
     """With this section, what the instruments measure is written beside the truth."""
-    gradiometer: GradiometerSection | None = None
+    gradiometer: GradiometerSettings | None = None
     """With this section, a gradiometer's measurements are written to gradiometer.zarr."""
 
     @model_validator(mode="after")

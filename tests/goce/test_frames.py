@@ -7,7 +7,7 @@ import xarray as xr
 
 import gravdist
 from gravdist.earth.quaternions import from_matrix
-from gravdist.goce.tensors import rotate_components, rotate_sigmas
+from gravdist.goce.transformation import rotate_components, rotate_sigmas
 from gravdist.observations.attitude_check import judge_attitude
 from gravdist.observations.gradient_files import GradientFiles
 from gravdist.observations.series import Series

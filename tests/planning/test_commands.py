@@ -1,6 +1,7 @@
 import csv
 import json
 import tomllib
+from importlib import import_module
 
 import pytest
 import xarray as xr
@@ -13,9 +14,9 @@ from gravdist.jobs.init import template
 from gravdist.jobs.plan import _KeptSweep
 from gravdist.messages import warn
 from gravdist.planning import coverage
-from gravdist.planning.degrees import signal_of
 from gravdist.planning.orbit import CircularOrbit
 from gravdist.planning.settings import STUDIES
+from gravdist.planning.signals import signal_of
 
 SMALL = {
     "sensitivity": "--degrees 20,40 --altitudes 400e3 --inclinations 89,45 --seconds 10",
@@ -34,6 +35,7 @@ def test_each_study_prints_and_writes_its_table_and_answer(study, command, clien
     assert status == 0, printed
     summary = json.loads((tmp_path / "summary.json").read_text("utf-8"))
     assert summary["answer"] in printed
+    assert tuple(summary["tables"]) == import_module(f"gravdist.planning.studies.{study}").TABLES
     assert "nan" not in printed.split()
     assert summary["answer"][:25] in (tmp_path / "report.html").read_text("utf-8")
     with (tmp_path / f"{study}.csv").open(encoding="utf-8") as file:

@@ -1,35 +1,28 @@
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 import gravdist
-from gravdist.cli.options import Out, Scheduler, Workers
+from gravdist.cli.options import Out, Scheduler, Workers, given_settings, option
 from gravdist.messages import say
 
 app = typer.Typer(help="Reconstruct attitude from angular rates and a magnetometer.")
 
-
-def _files(name: str, description: str) -> Any:
-    return typer.Option(name, metavar="FILE", help=description, show_default=False)
-
-
-_OWN = ("out", "workers", "scheduler", "gyro_axis")  # options that are no keys of the settings
-_ORBIT = _files("--orbit", "Any orbit file, or TLEs.")
-_MAGNETOMETER = _files("--magnetometer", "Magnetometer readings: bx, by, bz.")
+_ORBIT = option("FILE", "Any orbit file, or TLEs.")
+_MAGNETOMETER = option("FILE", "Magnetometer readings: bx, by, bz.")
 
 
 @app.command()
 def fit(
     context: typer.Context,
-    rates: Annotated[list[str], _files("--rates", "Angular rates in body axes: wx, wy, wz.")],
+    rates: Annotated[list[str], option("FILE", "Angular rates in body axes: wx, wy, wz.")],
     out: Out,
     magnetometer: Annotated[list[str] | None, _MAGNETOMETER] = None,
     orbit: Annotated[list[str] | None, _ORBIT] = None,
     reference: Annotated[
-        list[str] | None,
-        _files("--reference", "Quaternions to compare with; without a magnetometer, to fit to."),
+        list[str] | None, option("FILE", "Quaternions to compare with; without a magnetometer, to fit to.")
     ] = None,
-    calibration: Annotated[str | None, _files("--calibration", "The calibration.json to apply.")] = None,
+    calibration: Annotated[str | None, option("FILE", "The calibration.json to apply.")] = None,
     gyro_axis: Annotated[
         list[str] | None, typer.Option(metavar="N=X,Y,Z", help="For IMU1B: gyro N's direction in body axes.")
     ] = None,
@@ -46,11 +39,10 @@ def fit(
     """Fit the motion that the rates give to a magnetometer or to quaternions."""
     from gravdist.report.attitude import fit_lead
 
-    given = {key: value for key, value in context.params.items() if value is not None and key not in _OWN}
     axes = {number: axis.split(",") for number, _, axis in (text.partition("=") for text in gyro_axis or ())}
-    summary = gravdist.fit_attitude(
-        given | {"gyro_axes": axes}, out, workers=workers, scheduler=scheduler
-    ).summary
+    config = given_settings(context) | {"gyro_axes": axes}
+    config.pop("gyro_axis", None)
+    summary = gravdist.fit_attitude(config, out, workers=workers, scheduler=scheduler).summary
     say(f"{fit_lead(summary)}\nWrote attitude.zarr, attitude.csv and attitude.aem to {out}")
 
 
@@ -60,7 +52,7 @@ def calibrate(
     orbit: Annotated[list[str], _ORBIT],
     out: Out,
     reference: Annotated[
-        list[str] | None, _files("--reference", "The known attitude. Default: use the field strength alone.")
+        list[str] | None, option("FILE", "The known attitude. Default: use the field strength alone.")
     ] = None,
 ) -> None:
     """Find a magnetometer's mounting, biases, scale and time shift against the IGRF."""

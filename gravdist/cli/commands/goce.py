@@ -3,36 +3,27 @@ from typing import Annotated, Any
 import typer
 
 import gravdist
-from gravdist.cli.options import Out, Scheduler, Workers
+from gravdist.cli.options import Out, Scheduler, Workers, given_settings, option
 from gravdist.messages import say
 
 app = typer.Typer(help="GOCE gradients: frames, the convention of quaternions, and daily degree 2.")
 
-
-def _option(metavar: str, description: str, *names: str) -> Any:
-    return typer.Option(*names, metavar=metavar, help=description, show_default=False)
-
-
 Gradients = Annotated[list[str], typer.Argument(metavar="FILES...", help="ESA's products, tables or stores.")]
-Orbit = Annotated[list[str] | None, _option("FILE", "SST_PSO_2 or any orbit; quote a pattern.")]
-Attitude = Annotated[list[str] | None, _option("FILE", "Quaternions, in place of those in FILES.")]
+Orbit = Annotated[list[str] | None, option("FILE", "SST_PSO_2 or any orbit; quote a pattern.")]
+Attitude = Annotated[list[str] | None, option("FILE", "Quaternions, in place of those in FILES.")]
 Reference = Annotated[str, typer.Option(metavar="FIELD", help="egm96, normal or a model file.")]
-ReferenceDegree = Annotated[
-    int | None, _option("N", "Of the reference. Default: all of it, but at most 360.")
-]
+ReferenceDegree = Annotated[int | None, option("N", "Of the reference. Default: all of it, but at most 360.")]
 GoodFlags = Annotated[str, typer.Option(metavar="N,N", help="Level-2 values with other flags are left out.")]
 Tides = Annotated[
     str, typer.Option(metavar="STATE", help="In FILES the tides are: removed, present, or auto by product.")
 ]
-Scalar = Annotated[str | None, _option("PLACE", "first or last. Default: as the format says.")]
+Scalar = Annotated[str | None, option("PLACE", "first or last. Default: as the format says.")]
 Inverse = Annotated[bool, typer.Option("--quaternion-inverse", help="The quaternions rotate the other way.")]
 
 
 def _config(context: typer.Context) -> dict[str, Any]:
-    """The options that were given, by the names of the settings."""
-    given = {key: value for key, value in context.params.items() if value not in (None, (), [])}
-    given["good_flags"] = given["good_flags"].replace(",", " ").split()
-    return {key: value for key, value in given.items() if key not in ("out", "workers", "scheduler")}
+    given = given_settings(context)
+    return given | {"good_flags": given["good_flags"].replace(",", " ").split()}
 
 
 @app.command()
@@ -44,18 +35,16 @@ def transform(
     frame: Annotated[str, typer.Option(metavar="NAME", help="LNOF, ITRS, GCRS or GRF.")] = "LNOF",
     attitude: Attitude = None,
     rotation: Annotated[
-        list[str] | None, _option("FILE", "SST_PSO_2, whose Earth rotation then replaces the IERS's.")
+        list[str] | None, option("FILE", "SST_PSO_2, whose Earth rotation then replaces the IERS's.")
     ] = None,
     compare: Annotated[
-        list[str] | None, _option("FILE", "EGG_TRF_2 or other gradients to compare with.")
+        list[str] | None, option("FILE", "EGG_TRF_2 or other gradients to compare with.")
     ] = None,
     points: Annotated[int, typer.Option(metavar="N", help="Of the polynomial through the orbit.")] = 8,
     replace_weak: Annotated[
         bool, typer.Option("--replace-weak", help="Take xy and yz from the reference.")
     ] = False,
-    replace_below: Annotated[
-        float | None, _option("HZ", "Take lower frequencies from the reference.")
-    ] = None,
+    replace_below: Annotated[float | None, option("HZ", "Take lower frequencies from the reference.")] = None,
     reference: Reference = "egm96",
     reference_degree: ReferenceDegree = None,
     good_flags: GoodFlags = "0,1,2",
@@ -83,7 +72,7 @@ def check_attitude(
     good_flags: GoodFlags = "0,1,2",
     quaternion_scalar: Scalar = None,
     quaternion_inverse: Inverse = False,
-    out: Annotated[str | None, _option("DIR", "Keep a summary and a report here.")] = None,
+    out: Annotated[str | None, option("DIR", "Keep a summary and a report here.")] = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
 ) -> None:

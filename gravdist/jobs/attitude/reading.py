@@ -11,19 +11,20 @@ from gravdist.errors import InputError
 from gravdist.formats import read
 from gravdist.settings import Settings
 
-_KINDS = {"rates": "rates", "reference": "attitude", "attitude": "attitude", "magnetometer": "magnetometer"}
+_KINDS = {"reference": "attitude"}  # where the key of the settings is not the kind of data
 
 
 def read_series(settings: Settings) -> dict[str, xr.Dataset]:
     """The sensors and the orbit that `settings` name, by their keys."""
     found = {}
-    for key, kind in (_KINDS | {"orbit": "orbit"}).items():
+    for key in ("rates", "reference", "attitude", "magnetometer", "orbit"):
         if files := getattr(settings, key, ()):
-            name, wanted = ", ".join(files), None
-            if key == "rates" and getattr(settings, "gyro_axes", None):
-                wanted = "gyro angles"
-            elif key != "rates" or "#" not in name:  # a chosen member may hold rates or gyro angles
-                wanted = kind
+            name = ", ".join(files)
+            wanted: str | None = _KINDS.get(key, key)
+            if key == "rates":  # a member that the user picked out of an archive may hold either
+                wanted = (
+                    "gyro angles" if getattr(settings, "gyro_axes", None) else None if "#" in name else key
+                )
             found[key] = read(files, wanted)
             found[key].encoding["source"] = name
     return found

@@ -14,7 +14,7 @@ from gravdist.jobs.frame import Job
 from gravdist.messages import progress, say
 from gravdist.simulation.flights import Flight, Leg
 from gravdist.simulation.mission import Interval
-from gravdist.simulation.products import Product
+from gravdist.simulation.products import SimulatedSeries
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class _Flown:
 class _Target:
     """A product's store. The checkpoint `record` has its `key` and `end`, and the warnings up to there."""
 
-    product: Product
+    product: SimulatedSeries
     location: str
     record: str
     key: str
@@ -38,7 +38,7 @@ class _Target:
 
 
 def fill_stores(
-    job: Job, products: list[Product], flights: list[Flight], intervals: list[Interval]
+    job: Job, products: list[SimulatedSeries], flights: list[Flight], intervals: list[Interval]
 ) -> tuple[dict[str, str], dict[str, InputError]]:
     """Gives the stores that hold data, and the reason for each satellite that stopped early."""
     keys = {f.name: _key(f, intervals[0]) for f in flights}
@@ -72,7 +72,7 @@ def _key(flight: Flight, first: Interval) -> str:
     return store.fingerprint(vars(flight), first.start, files)
 
 
-def _resumed(job: Job, product: Product, keys: dict[str, str], last: Interval) -> _Target:
+def _resumed(job: Job, product: SimulatedSeries, keys: dict[str, str], last: Interval) -> _Target:
     """Take up a store where it ends, if it is whole and of this very run."""
     key = store.fingerprint(product, [keys[name] for name in product.satellites], last.step)
     target = _Target(product, job.path(f"{product.name}.zarr"), f"{job.work}/stores/{product.name}", key)

@@ -19,7 +19,8 @@ from gravdist.jobs.stores import stored_datasets
 from gravdist.report.simulation import simulation_page
 from gravdist.simulation import mission
 from gravdist.simulation.flights import Flight
-from gravdist.simulation.gradiometry import GradiometerSection, science_orbits
+from gravdist.simulation.gradiometer import GradiometerSettings
+from gravdist.simulation.gradiometry import science_orbits
 from gravdist.simulation.overview import Overview, overview
 from gravdist.simulation.settings import GRADIOMETER, SimulateConfig
 
@@ -88,7 +89,7 @@ def _overview(location: str) -> Overview:
     return overview(open_store(location), location.rpartition("/")[2])
 
 
-def _write_esa_files(job: Job, orbit: str, settings: GradiometerSection, step: float) -> None:
+def _write_esa_files(job: Job, orbit: str, settings: GradiometerSettings, step: float) -> None:
     folder, gradients = job.path("esa"), job.path(f"{GRADIOMETER}.zarr")
     for name in store.children(folder):
         if name.startswith("GO_SIMU_"):  # of an earlier run, which may have been longer
@@ -99,7 +100,7 @@ def _write_esa_files(job: Job, orbit: str, settings: GradiometerSection, step: f
 
 
 def _write_esa_day(
-    date: str, folder: str, gradients: str, orbit: str, settings: GradiometerSection, step: float
+    date: str, folder: str, gradients: str, orbit: str, settings: GradiometerSettings, step: float
 ) -> None:
     ending = f"{date.replace('-', '')}.EEF.gz"
     measured = open_store(gradients)[["gradients", "quaternion"]].sel(time=date).load()

@@ -8,7 +8,7 @@ from gravdist.estimation.blocks import OrderBlocks
 from gravdist.harmonics import Layout
 from gravdist.messages import in_handy_units, warn
 from gravdist.planning import accuracy, coverage
-from gravdist.planning.findings import Findings, Plot, Row, Table
+from gravdist.planning.findings import Curves, Findings, Plot, Row, Table
 from gravdist.planning.normals import STEP, arcs_in_step, daily_normals, noise_density
 from gravdist.planning.settings import ErrorsStudy, GradiometerSatellite, Pair
 from gravdist.planning.sweep import Deferred, Sweep
@@ -53,10 +53,8 @@ def _errors(normals: list[Deferred], max_degree: int, days: float) -> xr.Dataset
 
 
 def _warn_if_uneven(member: Pair | GradiometerSatellite, settings: ErrorsStudy, sweep: Sweep) -> None:
-    gap, allowed = (
-        coverage.widest_gap([member.orbit], settings.days),
-        coverage.allowed_gap(settings.max_degree),
-    )
+    gap = coverage.widest_gap([member.orbit], settings.days)
+    allowed = coverage.allowed_gap(settings.max_degree)
     if gap > allowed:
         warn(
             f"'{member.name}' leaves gaps of {gap / 1e3:.0f} km after {settings.days:g} days, but degree "
@@ -99,32 +97,22 @@ def _answer(rows: list[Row], settings: ErrorsStudy) -> str:
 def _plots(results: dict[str, xr.Dataset], signal: Array) -> list[Plot]:
     degrees = np.arange(2, len(signal))
     single = {name: (degrees, 1e3 * data["by_degree"].values[2:]) for name, data in results.items()}
-    summed = {name: (degrees, np.sqrt(np.cumsum(errors**2))) for name, (_, errors) in single.items()}
-    zonal = {name: (_LATITUDES, 1e3 * data["by_latitude"]) for name, data in results.items()}
-    with_signal = {**single, "signal, by Kaula's rule": (degrees, 1e3 * signal[2:])}
-    label = "geoid error, mm"
-    return [
-        Plot(
-            "The error by degree. A click on a name hides its curve.",
-            "degree",
-            label,
-            with_signal,
-            log_y=True,
-        ),
-        Plot("The cumulative error up to each degree.", "degree", label, summed, log_y=True),
-        Plot(
-            "The error of all degrees, by latitude north or south.", "latitude, °", label, zonal, log_y=True
-        ),
+    summed: Curves = {name: (degrees, np.sqrt(np.cumsum(errors**2))) for name, (_, errors) in single.items()}
+    zonal: Curves = {name: (_LATITUDES, 1e3 * data["by_latitude"]) for name, data in results.items()}
+    with_signal: Curves = {**single, "signal, by Kaula's rule": (degrees, 1e3 * signal[2:])}
+    shown = [
+        ("The error by degree. A click on a name hides its curve.", "degree", with_signal),
+        ("The cumulative error up to each degree.", "degree", summed),
+        ("The error of all degrees, by latitude north or south.", "latitude, °", zonal),
     ]
+    return [Plot(caption, x, "geoid error, mm", curves, log_y=True) for caption, x, curves in shown]
 
 
 def _noise_plots(members: list[Pair | GradiometerSatellite]) -> list[Plot]:
     frequency, plots = np.geomspace(1e-4, 0.5 / STEP, 200), []
     for kind, label in ((Pair, "range rate, m/s/√Hz"), (GradiometerSatellite, "gradient, 1/s²/√Hz")):
-        if curves := {
-            m.name: (frequency, noise_density(m, frequency)) for m in members if isinstance(m, kind)
-        }:
-            plots.append(
-                Plot(f"The noise of {', '.join(curves)}.", "frequency, Hz", label, curves, True, True)
-            )
+        curves = {m.name: (frequency, noise_density(m, frequency)) for m in members if isinstance(m, kind)}
+        if curves:
+            caption = f"The noise of {', '.join(curves)}."
+            plots.append(Plot(caption, "frequency, Hz", label, curves, log_x=True, log_y=True))
     return plots

@@ -7,11 +7,10 @@ import xarray as xr
 
 from gravdist.arrays import rotate_tensor
 from gravdist.observations.tensors import EOTVOS
-from gravdist.planning.degrees import Signal
 from gravdist.planning.findings import Findings, Plot, Row, Table
 from gravdist.planning.orbit import DAY, CircularOrbit
 from gravdist.planning.settings import GradiometerStudy
-from gravdist.planning.signals import tensor_lines
+from gravdist.planning.signals import Signal, tensor_lines
 from gravdist.planning.sweep import Sweep
 from gravdist.schema import COMPONENTS, to_components
 

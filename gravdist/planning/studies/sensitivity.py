@@ -5,11 +5,10 @@ from itertools import product
 import numpy as np
 import xarray as xr
 
-from gravdist.planning.degrees import Signal
 from gravdist.planning.findings import Findings, Plot, Row, Table
 from gravdist.planning.orbit import CircularOrbit
 from gravdist.planning.settings import SensitivityStudy, widest_separation
-from gravdist.planning.signals import best_separation, pair_acceleration, pair_range, potential_lines
+from gravdist.planning.signals import Signal, best_separation, pair_acceleration, pair_range, potential_lines
 from gravdist.planning.sweep import Sweep
 
 TABLES = ("sensitivity", "separations")
