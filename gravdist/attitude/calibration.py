@@ -62,9 +62,6 @@ class Calibration(Settings):
 
     def correct(self, readings: Samples) -> Samples:
         """The field in body axes, at the true times."""
-        if not np.linalg.det(self.matrix) > 0:
-            cause = "The calibration's scale and distortion cannot be inverted."
-            raise InputError(cause, "Use the values that `gravdist attitude calibrate` gives.")
         field = (readings.values - self.bias) @ np.linalg.inv(self.matrix).T
         return Samples(readings.seconds + self.time_shift, field)
 

@@ -16,7 +16,7 @@ from gravdist.attitude.sensors import Timeline
 from gravdist.attitude.smoothing import Smoother
 from gravdist.earth.quaternions import continuous
 from gravdist.earth.time import add_seconds
-from gravdist.errors import UnderdeterminedError
+from gravdist.errors import InputError, UnderdeterminedError
 from gravdist.messages import warn
 from gravdist.schema import series
 from gravdist.settings import File, Files, Settings, Vector
@@ -66,6 +66,10 @@ def record_of(
     reference = timeline.sensor(data["reference"], "attitude") if "reference" in data else None
     readings = timeline.sensor(data["magnetometer"], "magnetometer") if "magnetometer" in data else None
     if readings and calibration:
+        if not np.linalg.det(calibration.matrix) > 0:
+            source = settings.calibration if isinstance(settings.calibration, str) else "The calibration"
+            cause = f"{source}: the scale and distortion cannot be inverted."
+            raise InputError(cause, "Use the values that `gravdist attitude calibrate` gives.")
         readings = calibration.correct(readings)
     observed = readings or reference
     if observed and not observed.between(rates.seconds[0], rates.seconds[-1]):

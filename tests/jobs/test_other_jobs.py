@@ -40,6 +40,9 @@ def test_sensors_are_simulated_calibrated_and_fitted_in_memory():
     fit = gravdist.fit_attitude(config | {"rates": data["rates"], "calibration": found.calibration}, **SERIAL)
     errors = difference(fit.attitude["quaternion"].values, data["truth"]["quaternion"].values)
     assert fit.out is None and np.degrees(np.abs(errors).max()) < 1
+    mirror = {"distortion": [-2, 1, 0, 0, 0]}
+    with pytest.raises(gravdist.InputError, match="cannot be inverted"):
+        gravdist.fit_attitude(config | {"rates": data["rates"], "calibration": mirror}, **SERIAL)
 
 
 def test_a_study_gives_tables_and_refuses_unknown_values():
@@ -92,3 +95,12 @@ def test_no_command_replaces_its_input(command, tmp_path, monkeypatch, name, lin
     status, printed = command(*line.replace("INPUT", given).split(), "--out", "out")
     assert status == 2 and "would replace the input" in printed
     assert file.read_text() == "the user's data"
+
+
+def test_a_field_stands_for_its_file(mission):
+    field, orbit = gravdist.load_field("egm96", 4), mission["a"].isel(time=slice(30))
+    state = orbit["position"][0], orbit["velocity"][0]
+    again = gravdist.propagate(*state, orbit["time"], gravity=field, enabled=[])
+    assert np.abs(again["position"] - orbit["position"]).max() < 1e-5
+    given, named = (gravdist.plan("gradiometer", degrees=4, gravity=g, **SERIAL) for g in (field, "egm96"))
+    assert given.tables["gradiometer"].equals(named.tables["gradiometer"])
