@@ -11,14 +11,18 @@ from gravdist.version import __version__
 
 if TYPE_CHECKING:
     from gravdist.dynamics import Force
-    from gravdist.formats import load_field, read, to_frame
+    from gravdist.formats import load_field, read, to_frame, write
     from gravdist.harmonics import GravityField
+    from gravdist.harmonics.comparison import Comparison
     from gravdist.harmonics.inertia import principal_axes
     from gravdist.jobs.attitude.calibrate import MagnetometerCalibration, calibrate_magnetometer
     from gravdist.jobs.attitude.fit import AttitudeFit, fit_attitude
     from gravdist.jobs.attitude.simulation import AttitudeSimulation, simulate_attitude
     from gravdist.jobs.combine import combine
+    from gravdist.jobs.compare import compare
+    from gravdist.jobs.convert import Conversion, convert
     from gravdist.jobs.demo import demo
+    from gravdist.jobs.describe import Description, info
     from gravdist.jobs.goce.check import AttitudeCheck, goce_check_attitude
     from gravdist.jobs.goce.daily import DailyDegreeTwo, goce_daily
     from gravdist.jobs.goce.transform import TransformedGradients, goce_transform
@@ -78,13 +82,23 @@ _HOMES = {
     "load_field": "gravdist.formats",
     "principal_axes": "gravdist.harmonics.inertia",
     "read": "gravdist.formats",
+    "write": "gravdist.formats",
+    "Comparison": "gravdist.harmonics.comparison",
+    "compare": "gravdist.jobs.compare",
+    "Conversion": "gravdist.jobs.convert",
+    "convert": "gravdist.jobs.convert",
+    "Description": "gravdist.jobs.describe",
+    "info": "gravdist.jobs.describe",
 }
 
 __all__ = [
     "AttitudeCheck",
     "AttitudeFit",
     "AttitudeSimulation",
+    "Comparison",
+    "Conversion",
     "DailyDegreeTwo",
+    "Description",
     "FieldMap",
     "Files",
     "Force",
@@ -107,12 +121,15 @@ __all__ = [
     "__version__",
     "calibrate_magnetometer",
     "combine",
+    "compare",
+    "convert",
     "demo",
     "fit_attitude",
     "fit_orbit",
     "goce_check_attitude",
     "goce_daily",
     "goce_transform",
+    "info",
     "load_field",
     "load_normals",
     "map_field",
@@ -127,6 +144,7 @@ __all__ = [
     "simulate_attitude",
     "simulate_gps",
     "to_frame",
+    "write",
 ]
 
 

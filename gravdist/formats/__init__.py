@@ -8,7 +8,8 @@ from gravdist.formats.fields.model import FieldModel
 from gravdist.formats.fields.normals import read_normals, write_normals
 from gravdist.formats.merging import merge
 from gravdist.formats.models.aod1b import read_aod1b
-from gravdist.formats.orbits.checks import check_orbit, to_frame
+from gravdist.formats.orbits.checks import check_orbit
+from gravdist.formats.orbits.frames import to_frame
 from gravdist.formats.reading import read, read_pieces
 from gravdist.formats.stores import write_zarr
 from gravdist.formats.writing import write

@@ -1,37 +1,94 @@
-"""Write files in another format, by way of a store if they are too long for the memory."""
+"""Write data in another format, by way of a store if a series is too long for the memory."""
 
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import xarray as xr
 
-from gravdist.formats.access.locations import expand, filesystem
-from gravdist.formats.access.output import suffixes
+from gravdist.errors import InputError
+from gravdist.formats.access.locations import Location, covariance_file, expand, filesystem
+from gravdist.formats.access.output import refuse_to_overwrite, suffixes
+from gravdist.formats.fields.loading import BUILT_IN, FieldSource, any_model, cut_to
+from gravdist.formats.fields.model import Epoch, FieldModel
+from gravdist.formats.fields.normals import read_normals
 from gravdist.formats.merging import merge
-from gravdist.formats.orbits.checks import to_frame
+from gravdist.formats.orbits.frames import to_frame
 from gravdist.formats.reading import read, read_pieces
 from gravdist.formats.stores import move_store, open_store, write_zarr
-from gravdist.formats.writing import write
+from gravdist.formats.writing import Writable, as_dataset, write, writer_for
+from gravdist.harmonics import TideSystem
 from gravdist.store import unfinished_name
 
 BATCH_BYTES = 2**26
+_WANTED = dict.fromkeys((".sp3", ".oem", ".kin", ".tug"), "orbit") | {".aem": "attitude"}  # of an archive
+
+Data = Location | xr.Dataset | Writable
+
+
+class FieldOptions(NamedTuple):
+    max_degree: int | None
+    epoch: Epoch | None
+    tide_system: str | None
 
 
 class _NeedsWholeError(Exception):
     """A later piece would change what is already written."""
 
 
+def convert_sources(
+    sources: Sequence[Data], destination: str, frame: str | None, options: FieldOptions
+) -> xr.Dataset:
+    """Write one series, field or set of normal equations. Returns the coordinates written."""
+    writer_for(destination)
+    files = [str(source) for source in sources if isinstance(source, str | Path)]
+    _keep_inputs([file for file in files if file.lower() not in BUILT_IN], destination)
+    suffix, are_files = suffixes(destination)[0], len(files) == len(sources)
+    if suffix == ".snx" and any(option is not None for option in options):
+        raise InputError("Normal equations are converted as they are.", "Leave out the options for fields.")
+    is_field = suffix in (".gfc", ".gsm") or any(option is not None for option in options)
+    is_field = is_field or any(file.lower() in BUILT_IN for file in files)
+    if (is_field or suffix == ".snx") and len(sources) != 1:
+        raise InputError("Fields and normal equations are converted one at a time.", "Name one source.")
+    if is_field:
+        only = sources[0]
+        data = _field(only if isinstance(only, str | Path) else as_dataset(only), options)
+    elif are_files and suffix == ".snx":
+        data = read_normals(files[0])
+    elif are_files:
+        return convert_files(files, destination, frame)
+    else:
+        data = merge(read(each) if isinstance(each, str | Path) else as_dataset(each) for each in sources)
+    return _write_whole(data, destination, frame)
+
+
 def convert_files(sources: Sequence[str], destination: str, frame: str | None) -> xr.Dataset:
     """Merge `sources` and write them, in `frame` if one is given. Returns the coordinates written."""
-    suffix = suffixes(destination)[0]
-    wanted = "orbit" if frame or suffix in (".sp3", ".oem") else None
-    if suffix in (".zarr", ".csv"):
-        pieces = (piece for file in expand(sources) for piece in read_pieces(file, wanted))
-        with suppress(_NeedsWholeError):
-            return _write_batches(_batches(pieces), destination.rstrip("/"), frame)
+    wanted = "orbit" if frame else _WANTED.get(suffixes(destination)[0])
+    pieces = (piece for file in expand(sources) for piece in read_pieces(file, wanted))
+    with suppress(_NeedsWholeError):
+        return _write_batches(_batches(pieces), destination.rstrip("/"), frame)
     return _write_whole(read(sources, wanted), destination, frame)
+
+
+def _keep_inputs(patterns: list[str], destination: str) -> None:
+    def with_covariances(files: list[str]) -> list[str]:
+        return [*files, *filter(None, map(covariance_file, files))]
+
+    outputs = with_covariances([destination]) if suffixes(destination)[0] == ".groops" else [destination]
+    inputs = [file for pattern in patterns for file in expand(pattern)]
+    refuse_to_overwrite(with_covariances(inputs), outputs, "Choose another name for the result.")
+
+
+def _field(source: FieldSource, options: FieldOptions) -> xr.Dataset:
+    model = cut_to(any_model(source), source, options.max_degree)
+    field = model.at(options.epoch)
+    if options.tide_system:
+        field = field.in_tide_system(cast(TideSystem, re.sub(r"[- ]", "_", options.tide_system.lower())))
+    return FieldModel(field, holds_rates=model.holds_rates, facts=model.facts).to_dataset()
 
 
 def _write_whole(data: xr.Dataset, destination: str, frame: str | None) -> xr.Dataset:

@@ -24,7 +24,7 @@ def merge(datasets: Iterable[xr.Dataset]) -> xr.Dataset:
     """One series of many. Attributes named `flagged_*` are counts, and are added up.
 
     Repeated epochs fill each other's gaps. Where they differ a little, as overlapping orbit solutions do,
-    the first is kept with a warning; where they differ more, the data are refused.
+    the first is kept with a warning; where they differ more, the data are refused. Predictions give way.
     """
     pieces = list(datasets)
     if not pieces:
@@ -107,6 +107,8 @@ def _concatenate(pieces: list[xr.Dataset]) -> xr.Dataset:
 def _without_repeats(data: xr.Dataset, origins: np.ndarray) -> xr.Dataset:
     times = data["time"].values
     _, firsts, group = np.unique(times, return_index=True, return_inverse=True)
+    if "predicted" in data and "position" in data:
+        data = _without_superseded(data, firsts, group)
     merged = data.isel(time=firsts)
     for name, variable in data.data_vars.items():
         if "time" not in variable.dims or variable.dtype.kind not in "fb":
@@ -128,6 +130,17 @@ def _without_repeats(data: xr.Dataset, origins: np.ndarray) -> xr.Dataset:
     return merged
 
 
+def _without_superseded(data: xr.Dataset, firsts: Indices, group: Indices) -> xr.Dataset:
+    """A prediction gives way to a position that was determined for the same epoch."""
+    determined = data["position"].notnull().all("axis") & ~data["predicted"]
+    axis = determined.get_axis_num("time")
+    exists = np.logical_or.reduceat(determined.values, firsts, axis=axis).take(group, axis=axis)
+    stays = ~(data["predicted"] & determined.copy(data=exists))
+    floats = [name for name, values in data.items() if values.dtype.kind == "f" and "time" in values.dims]
+    cleared = {name: data[name].copy(data=data[name].where(stays).values) for name in floats}
+    return data.assign(cleared | {"predicted": data["predicted"] & stays})
+
+
 def _first_known(values: np.ndarray, firsts: Indices) -> np.ndarray:
     """Of each run of rows that begins at one of `firsts`, the first values that are not NaN."""
     rows = np.arange(len(values)).reshape(-1, *[1] * (values.ndim - 1))
@@ -141,7 +154,7 @@ def _of_kept_positions(
 ) -> np.ndarray:
     """NaN in place of those covariances that belong to another solution than the one that is kept."""
     values = position.transpose("time", ...).values
-    is_kept = (values == _first_known(values, firsts)[group]).all(axis=-1, keepdims=True)
+    is_kept = ((values == _first_known(values, firsts)[group]) | np.isnan(values)).all(axis=-1, keepdims=True)
     return np.where(is_kept, covariance, np.nan)
 
 

@@ -1,6 +1,7 @@
 """What a format is. Each module of this package that defines `FORMAT` is found and used."""
 
 import pkgutil
+import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cache
@@ -9,6 +10,7 @@ from importlib import import_module
 import xarray as xr
 
 from gravdist.formats.access.source import Source
+from gravdist.formats.unread import unread
 
 
 @dataclass(frozen=True)
@@ -43,7 +45,8 @@ def formats() -> tuple[Format, ...]:
 
 
 def recognise(source: Source) -> Format | None:
-    return next((format for format in formats() if format.recognises(source)), None)
+    format = next((format for format in formats() if format.recognises(source)), None)
+    return None if format and format.last_resort and unread(source) else format
 
 
 def identify(source: Source) -> Format:
@@ -54,6 +57,13 @@ def identify(source: Source) -> Format:
         raise source.error("the file is empty.", "Download or copy it again.")
     if source.head.lstrip().lower().startswith(("<!doctype html", "<html")):
         raise source.error("this is a web page, not data.", "Download it again; the server may want a login.")
+    if refusal := unread(source):
+        raise refusal
+    if re.fullmatch(r"([-+.:/\dTEeDd,; \t]*\n){2,}", source.head[: source.head.rfind("\n", 0, 2000) + 1]):
+        raise source.error(
+            "the format is not recognised: it is a table without a header.",
+            "Add a first line that names the columns and their units, such as: time,x [km],y [km],z [km]",
+        )
     raise source.error(
         f"the format is not recognised; it begins {source.head.strip()[:60]!r}.",
         f"gravdist reads {', '.join(format.name for format in formats())} and Zarr.\n"

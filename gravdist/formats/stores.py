@@ -16,7 +16,7 @@ from gravdist.errors import InputError, suggest
 from gravdist.formats.access.locations import Location, filesystem
 from gravdist.formats.access.times import in_gps_time
 from gravdist.formats.access.units import si_factor
-from gravdist.formats.orbits.checks import frame_named
+from gravdist.formats.orbits.frames import frame_named
 from gravdist.schema import COUNT_PREFIX, FORMAT_VERSION, FRAMES, LABELS, VARIABLES, kind_of
 
 VERSION, UNFINISHED = "gravdist_format", "gravdist_unfinished"

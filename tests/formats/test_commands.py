@@ -4,7 +4,10 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from gravdist.formats import conversion, load_field, read, write, write_field
+import gravdist
+from gravdist.formats import conversion, load_field, read, write, write_field, write_zarr
+from gravdist.formats.access import output
+from gravdist.schema import series
 from tests.formats.samples import icgem, level1b, orbit, ranging_rows, table, tar
 from tests.navigation.tracking.test_readers import TDM
 
@@ -48,6 +51,69 @@ def test_convert_streams_overlapping_files(saved, tmp_path, command, small_batch
     assert not list(tmp_path.glob("*.part"))
 
 
+@pytest.mark.parametrize("name", ["a.sp3", "a.oem", "a.aem", "a.groops"])
+def test_convert_streams_to_the_formats_of_orbits_and_attitude(tmp_path, small_batches, monkeypatch, name):
+    data = orbit(90, frame="GCRS")
+    if name == "a.aem":
+        data = series(data.time, quaternion=np.column_stack([np.zeros(90), data.position / 6.85e6]))
+    for day in range(3):
+        write(data.isel(time=slice(30 * day, 30 * day + 30)), tmp_path / f"day{day}.csv")
+    write(data, tmp_path / f"whole{name}")
+    monkeypatch.delattr(conversion, "read")
+    monkeypatch.delattr(conversion, "_write_whole")
+    monkeypatch.setattr(output, "ROWS_AT_ONCE", 24)
+    assert gravdist.convert(tmp_path / "day*.csv", tmp_path / name).extent.startswith("90 epochs")
+    xr.testing.assert_identical(read(tmp_path / name), read(tmp_path / f"whole{name}"))
+
+
+@pytest.mark.parametrize(
+    ("source", "destination"),
+    [
+        ("a.csv", "./in/../a.csv"),
+        ("link.csv", "a.csv"),
+        ("a.csv", "link.csv"),
+        ("a.csv", "hard.csv"),
+        ("*.csv", "{}/a.csv"),
+        ("file://{}/a.csv", "a.csv"),
+        ("a.csv", "file://{}/a.csv"),
+        ("a.csv#A", "a.csv"),
+        ("in/a.zarr", "folder/a.zarr/"),
+        ("in/a.zarr", "in/a.zarr/b.csv"),
+        ("in/a.zarr/group", "in/a.zarr"),
+        ("b.covariance.groops", "b.groops"),
+        ("b.groops", "b.covariance.groops"),
+    ],
+)
+def test_convert_never_replaces_an_input(tmp_path, monkeypatch, command, source, destination):
+    monkeypatch.chdir(tmp_path)
+    data = orbit(3, frame="GCRS").assign_attrs(satellite="A")
+    for name in ("a.csv", *[source] * ("groops" in source), *["in/a.zarr"] * ("zarr" in source)):
+        write(data, name)
+    if "zarr/group" in source:
+        write_zarr(data, "in/a.zarr", "group")
+    (tmp_path / "link.csv").symlink_to("a.csv")
+    (tmp_path / "hard.csv").hardlink_to("a.csv")
+    (tmp_path / "folder").symlink_to("in")
+    before = {path: path.read_bytes() for path in tmp_path.rglob("*") if path.is_file()}
+    status, text = command("convert", source.format(tmp_path), destination.format(tmp_path))
+    assert (status, "replace the input" in text, "--out" in text) == (2, True, False)
+    assert before == {path: path.read_bytes() for path in tmp_path.rglob("*") if path.is_file()}
+
+
+def test_the_functions_take_objects(tmp_path):
+    field = load_field("egm96", 6)
+    gravdist.write(field, tmp_path / "a.gfc")
+    done = gravdist.convert(field, tmp_path / "a.gsm", max_degree=4)
+    assert (done.extent, gravdist.info(done.destination)[done.destination]["degree"]) == ("degree 4", "4")
+    comparison = gravdist.compare(tmp_path / "a.gfc", field.to_degree(5).to_degree(6).to_dataset())
+    expected = field.radius * np.hypot(field.c[6], field.s[6])
+    assert comparison.cumulative_geoid == pytest.approx(np.linalg.norm(expected))
+    assert comparison.to_dataset().difference.sel(degree=5) == 0
+    assert gravdist.convert([orbit(5), orbit(5, first=5)], tmp_path / "a.sp3").extent.startswith("10 epochs")
+    with pytest.raises(gravdist.InputError, match="str cannot be written"):
+        gravdist.write("a.gfc", field)
+
+
 def test_streaming_adds_up_the_flags(saved, small_batches):
     rows = ranging_rows([0, 1, 0] * 60)
     days = [saved(level1b("K-Band Ranging", rows[at : at + 60]), f"day{at:03}") for at in (0, 60, 120)]
@@ -76,7 +142,7 @@ def test_convert_a_field(tmp_path, command):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        (["a.csv", "a.csv"], "destroy the source"),
+        (["a.csv", "a.csv"], "replace the input"),
         (["a.csv", "b.txt"], "which format"),
         (["a.csv", "b.gfc"], "no gravity field"),
         (["a.csv", "b.snx"], "no normal equations"),

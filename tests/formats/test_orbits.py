@@ -46,13 +46,6 @@ def test_over_99_satellites(saved, tmp_path):
     xr.testing.assert_identical(read(tmp_path / "a.sp3"), data)
 
 
-def test_an_sp3_cut_at_any_byte_is_refused(saved):
-    text = sp3([{"L47": HERE}] * 2)
-    for length in range(len(text) - 1):
-        with pytest.raises(InputError):
-            read(saved(text[:length]))
-
-
 @pytest.mark.parametrize("frame", ["ITRS", "GCRS"])
 @pytest.mark.parametrize(("name", "tolerance"), [("a.sp3.gz", 5.1e-4), ("a.oem.xz", 1e-8), ("a.csv.bz2", 0)])
 def test_round_trips(tmp_path, frame, name, tolerance):
@@ -101,7 +94,7 @@ def test_a_manoeuvre_between_segments(saved):
     ("changes", "message"),
     [
         ({"CENTER_NAME": "MARS"}, "not the Earth"),
-        ({"REF_FRAME": "TEME"}, "frame TEME"),
+        ({"REF_FRAME": "MCI"}, "frame MCI"),
         ({"TIME_SYSTEM": "MET"}, "time system MET"),
         ({"STOP_TIME": "2019-09-14T00:00:00"}, "cut off"),
     ],
@@ -155,7 +148,9 @@ def test_real_sp3_files(real_data):
     assert swarm.velocity[0].values == pytest.approx(
         [-757.18239578, -3075.53338246, -6945.30072497], abs=1e-9
     )
-    gps = read(real_data / "grace_2010-07-27" / "COD*")
+    with pytest.warns(GravdistWarning, match=r"manoeuvres \(1\)"):
+        gps = read(real_data / "grace_2010-07-27" / "COD*")
+    assert (gps.manoeuvre.dtype, gps.manoeuvre.sum()) == (bool, 1)
     assert gps.position.shape == (52, 288, 3)
     assert gps.clock.sel(satellite="G02")[0] == pytest.approx(275.765387e-6, abs=1e-13)
 

@@ -12,15 +12,23 @@ from hypothesis.extra.numpy import arrays
 
 from gravdist.errors import InputError
 from gravdist.formats import load_field, read, write, write_field
+from gravdist.formats.models.space_weather import read_space_weather
+from gravdist.formats.models.tide_tables import read_ocean_pole_tide, read_ocean_tides
 from gravdist.formats.tracking.measurements import join_tracking, tracking_table
 from gravdist.formats.tracking.tracking_csv import write_tracking_table
 from gravdist.harmonics import GravityField
 from gravdist.schema import series
+from tests.dynamics import test_force_files as forces
 from tests.formats import samples
+from tests.formats import test_kinematic as kinematic
+from tests.formats import test_models as models
 from tests.formats.samples import QUICK, START
 from tests.formats.test_aem import METADATA
+from tests.formats.test_conventions import AEM_XML
+from tests.formats.test_laser import STATIONS
 from tests.formats.test_normals import sinex
 from tests.formats.test_orbits import HERE, oem
+from tests.formats.test_sp3 import CORRELATED
 from tests.formats.test_tle import elements
 from tests.goce import files as goce
 from tests.navigation.gps import test_files as gnss
@@ -60,6 +68,28 @@ FILES = {
     + "".join(f"{key} = {value}\n" for key, value in METADATA.items())
     + "META_STOP\nDATA_START\n2020-032T00:00:00 0 0 0.6 0.8\nDATA_STOP\n",
     "goce xml": goce.trf_xml([[goce.GPS_START + k, 10, 20, 6.63e6, *[1e-6] * 12, *[0] * 6] for k in (0, 1)]),
+    "goce columns": "".join(
+        f"94115520{k}.250000 1.1e-6 1.2e-6 -2.3e-6 1.0e-9 2.0e-9 3.0e-9\n" for k in range(3)
+    ),
+    "goce level 1b": goce.document(
+        "".join(
+            f"<EGG_GGT_1i><Tt_GPS>94115520{k}.25</Tt_GPS><Gravity_Grad_Tensor><U_G>{'1e-6 ' * 6}</U_G>"
+            "</Gravity_Grad_Tensor></EGG_GGT_1i>\n"
+            for k in range(2)
+        )
+    ),
+    "tn13": models.TN13,
+    "tn14": models.TN14,
+    "rates": models.RATES,
+    "grgs": models.GRGS,
+    "pds": models.PDS,
+    "sp3 covariance": CORRELATED,
+    "groops": kinematic.groops(-6, [7e6, 1, 2, *[0] * 6]),
+    "tug": kinematic.TUG,
+    "kin": kinematic.KIN,
+    "sentinel": kinematic.SENTINEL,
+    "aem xml": AEM_XML.format("<Q1>0.6</Q1><Q2>0</Q2><Q3>0</Q3><QC>0.8</QC>"),
+    "eccentricities": STATIONS,
     "gzip": gzip.compress(CLEAN.encode(), mtime=0),
     "tar": samples.tar({"a": CLEAN}, "w")[:2048],
     "zip": samples.zipped({"a": CLEAN}),
@@ -82,8 +112,11 @@ def test_damage_never_crashes_a_reader(saved, name, place, lost, insert):
 
 @pytest.mark.filterwarnings("ignore::gravdist.errors.GravdistWarning")
 @pytest.mark.parametrize("name", FILES)
-def test_the_undamaged_samples_are_read(saved, name):
-    assert read(saved(FILES[name])).data_vars
+def test_the_undamaged_samples_are_read_and_written(saved, name):
+    data = read(saved(FILES[name]))
+    assert data.data_vars
+    write(data, "memory://samples/a.zarr")
+    xr.testing.assert_equal(read("memory://samples/a.zarr"), data)
 
 
 def test_a_clock_is_not_taken_for_the_rates_that_the_record_before_it_lacks(saved):
@@ -146,3 +179,54 @@ def test_tracking_tables_keep_every_bit_and_names_stay_text(tmp_path, station, v
     xr.testing.assert_identical(read(tmp_path / "a.csv"), data)
     last = (tmp_path / "a.csv").read_text("utf-8").splitlines()[-1]
     assert last.partition(",")[2].lstrip('"')[0] not in "=+-@"
+
+
+def outcome(reader, path):
+    """What a reader gives, flat, or None if it refuses."""
+    with suppress(InputError):
+        return np.concatenate([np.ravel(part).astype(float) for part in reader(path)])
+    return None
+
+
+TABLES = {
+    "weather csv": (read_space_weather, forces.weather_csv()),
+    "weather fixed": (read_space_weather, forces.weather_fixed()),
+    "ocean tides": (lambda file: read_ocean_tides(file, 9), forces.tide_text()),
+    "ocean pole tide": (
+        lambda file: read_ocean_pole_tide(file, 9),
+        "n m Anm(Real)\n"
+        + "".join(f"2 {m} 1.2345678e-01 -2.0000000e-02 3.0000000e-03 4.0000000e-04\n" for m in range(3)),
+    ),
+}
+
+
+@pytest.mark.parametrize("name", TABLES)
+@QUICK
+@given(place=st.integers(0, 2**16), lost=st.integers(0, 8), insert=INSERTS)
+def test_a_damaged_table_of_the_forces_is_refused_or_finite(saved, name, place, lost, insert):
+    reader, text = TABLES[name]
+    raw, place = text.encode(), place % len(text)
+    values = outcome(reader, saved(raw[:place] + insert + raw[place + lost :]))
+    assert values is None or np.isfinite(values).all()
+
+
+@pytest.mark.parametrize("name", TABLES)
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_tables_of_the_forces_as_windows_saves_them(saved, name, encoding):
+    reader, text = TABLES[name]
+    expected = outcome(reader, saved(text))
+    assert expected is not None
+    np.testing.assert_array_equal(
+        outcome(reader, saved(text.replace("\n", "\r\n").encode(encoding))), expected
+    )
+
+
+@QUICK
+@given(
+    ticks=st.lists(st.integers(0, 10**17), min_size=3, max_size=3, unique=True),
+    values=arrays(float, (3, 3), elements=FINITE),
+)
+def test_groops_keeps_every_bit(tmp_path, ticks, values):
+    times = START + np.sort(ticks).astype("m8[ns]") + np.array([0, 0, 123_456], "m8[ns]")
+    write(data := series(times, acceleration=values), tmp_path / "a.groops")
+    xr.testing.assert_identical(read(tmp_path / "a.groops"), data)

@@ -17,6 +17,6 @@ def compare(
     epoch: Annotated[str | None, typer.Option(metavar="DATE", help="For time-variable fields.")] = None,
 ) -> None:
     """Compare two gravity fields degree by degree."""
-    from gravdist.jobs import compare as workflow
+    from gravdist.jobs import compare as job
 
-    say(workflow.compare(first, second, min_degree, max_degree, epoch))
+    say(str(job.compare(first, second, min_degree=min_degree, max_degree=max_degree, epoch=epoch)))

@@ -10,11 +10,13 @@ def convert(
     destination: Annotated[
         str,
         typer.Argument(
-            metavar="DEST", help="Ends in .zarr, .csv, .sp3, .oem, .aem, .gfc or .snx; also with .gz."
+            metavar="DEST",
+            help="Ends in .zarr, .csv, .sp3, .oem, .aem, .kin, .groops.txt, .tug.txt, .gfc, .gsm or .snx; "
+            "also with .gz.",
         ),
     ],
     frame: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Turn an orbit into ITRS or GCRS.")
+        str | None, typer.Option(metavar="NAME", help="Transform an orbit to ITRS or GCRS.")
     ] = None,
     max_degree: Annotated[int | None, typer.Option(min=0, metavar="N", help="Cut a field here.")] = None,
     epoch: Annotated[str | None, typer.Option(metavar="DATE", help="Evaluate a time-variable field.")] = None,
@@ -23,6 +25,9 @@ def convert(
     ] = None,
 ) -> None:
     """Merge files and write them in another format."""
-    from gravdist.jobs import convert as workflow
+    from gravdist.jobs import convert as job
 
-    say(workflow.convert(sources, destination, frame, max_degree, epoch, tide_system))
+    done = job.convert(
+        sources, destination, frame=frame, max_degree=max_degree, epoch=epoch, tide_system=tide_system
+    )
+    say(f"Wrote {done.destination}: {done.extent}.")

@@ -9,10 +9,10 @@ import numpy as np
 from gravdist.arrays import Array, Times
 from gravdist.formats.access.source import Source
 from gravdist.formats.access.text import ends_in_cut_number, number
-from gravdist.formats.access.times import in_gps_time
+from gravdist.formats.access.times import Stamp, iso_stamp, stamp_times
 from gravdist.formats.access.xml import elements, local_name
 
-_TIME = re.compile(r"(19\d\d|2[01]\d\d)-(\d\d-\d\d|\d{3})T(\d\d:\d\d:\d\d(?:\.\d*)?)Z?")
+_ORDER = ("EPOCH", "Q1", "Q2", "Q3", "QC")
 
 
 @dataclass
@@ -22,6 +22,8 @@ class Segment:
     metadata: dict[str, str] = field(default_factory=dict)
     records: list[tuple[int, list[str]]] = field(default_factory=list)
     """The line and the words of each; in XML the texts of its innermost elements."""
+    covariances: list[tuple[int, dict[str, str], list[str]]] = field(default_factory=list)
+    """The line, the keys such as EPOCH, and the numbers of each matrix."""
 
     def value(self, key: str) -> str:
         if key not in self.metadata:
@@ -30,8 +32,8 @@ class Segment:
 
     def times(self, stamps: list[tuple[int, str]]) -> Times:
         """GPS times of (line, text) in this segment's time system."""
-        times = np.array([self._time(*stamp) for stamp in stamps], dtype="datetime64[ns]")
-        return in_gps_time(times, self.value("TIME_SYSTEM"), f"{self.source}, line {self.line}")
+        where = f"{self.source}, line {self.line}"
+        return stamp_times([self._stamp(*stamp) for stamp in stamps], self.value("TIME_SYSTEM"), where)
 
     def time_of(self, key: str) -> np.datetime64 | None:
         return self.times([(self.line, self.metadata[key])])[0] if key in self.metadata else None
@@ -48,16 +50,11 @@ class Segment:
                 raise self.source.unreadable(line, " ".join(words), expected) from None
         return self.times([(line, words[0]) for line, words in self.records]), values
 
-    def _time(self, line: int, text: str) -> np.datetime64:
+    def _stamp(self, line: int, text: str) -> Stamp:
         try:
-            if found := _TIME.fullmatch(text):
-                year, day, clock = found[1], found[2], found[3][:18].rstrip(".")
-                if "-" in day:
-                    return np.datetime64(f"{year}-{day}T{clock}", "ns")
-                return np.datetime64(f"{year}-01-01T{clock}", "ns") + np.timedelta64(int(day) - 1, "D")
+            return iso_stamp(text)
         except ValueError:
-            pass
-        raise self.source.unreadable(line, text, "a time such as 2019-09-03T00:00:00")
+            raise self.source.unreadable(line, text, "a time such as 2019-09-03T00:00:00") from None
 
 
 def is_message(source: Source, kind: str) -> bool:
@@ -68,10 +65,11 @@ def is_message(source: Source, kind: str) -> bool:
 
 
 def segments(source: Source, record: str) -> list[Segment]:
-    """The segments of a message. `record` is the XML element of one record. Covariances are left out."""
+    """The segments of a message. `record` is the XML element of one record."""
     found = list(_xml(source, record) if source.head.lstrip().startswith("<") else _kvn(source))
     if not found or not found[-1].records:
-        raise source.cut_off("it ends before its data")
+        cause = "it ends before its data, so it is cut off or a header alone."
+        raise source.error(cause, "Name the file with the records, or fetch it again.")
     return found
 
 
@@ -89,7 +87,9 @@ def _kvn(source: Source) -> Iterator[Segment]:
         elif segment and block == "META_START":
             key, _, value = word.partition("=")
             segment.metadata[key.strip().upper()] = value.strip()
-        elif segment and not block:
+        elif segment and block:
+            _take_covariance(segment, line, word)
+        elif segment:
             segment.records.append((line, word.replace("=", " ").split()))
             tail = [*tail[-9:], text]
         elif not segment and "=" not in word:
@@ -99,15 +99,32 @@ def _kvn(source: Source) -> Iterator[Segment]:
     yield from [segment] if segment else []
 
 
+def _take_covariance(segment: Segment, line: int, text: str) -> None:
+    key, is_entry, value = (part.strip() for part in text.partition("="))
+    if key.upper() == "EPOCH" or not segment.covariances:
+        segment.covariances.append((line, {}, []))
+    _, keys, numbers = segment.covariances[-1]
+    if is_entry:
+        keys[key.upper()] = value
+    else:
+        numbers += text.split()
+
+
 def _xml(source: Source, record: str) -> Iterator[Segment]:
     segment = None
-    for name, element in elements(source, ("metadata", record)):
+    for name, element in elements(source, ("metadata", "covarianceMatrix", record)):
         leaves = [
             (local_name(leaf), (leaf.text or "").strip()) for leaf in element.iter("{*}*") if not len(leaf)
         ]
         if name == "metadata":
             yield from [segment] if segment else []
             segment = Segment(source, element.sourceline, dict(leaves))
+        elif segment and name == "covarianceMatrix":
+            numbers = [text for key, text in leaves if key.startswith(("CX", "CY", "CZ"))]
+            segment.covariances.append((element.sourceline, dict(leaves), numbers))
         elif segment:
+            if "QC" in dict(leaves):  # the elements of a quaternion are named, and may come in any order
+                leaves.sort(key=lambda leaf: _ORDER.index(leaf[0]) if leaf[0] in _ORDER else len(_ORDER))
+                segment.metadata["QUATERNION_TYPE"] = "LAST"
             segment.records.append((element.sourceline, [text for key, text in leaves if key != "COMMENT"]))
     yield from [segment] if segment else []

@@ -1,6 +1,7 @@
 """Locations: a path or fsspec URL, perhaps with wildcards, and selectors after `#`."""
 
 import glob
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -34,7 +35,10 @@ def split_selectors(location: Location) -> tuple[str, tuple[str, ...]]:
 
 
 def expand(locations: Locations) -> list[str]:
-    """The files and stores that paths, patterns and URLs name, sorted, each with its selectors."""
+    """The files and stores that paths, patterns and URLs name, sorted, each with its selectors.
+
+    A covariance file is not listed beside its orbit, whose reader takes it in.
+    """
     patterns = [locations] if isinstance(locations, str | Path) else list(locations)
     if not patterns:
         raise InputError("The list of files is empty.", "Name at least one file.")
@@ -46,7 +50,21 @@ def expand(locations: Locations) -> list[str]:
             cause = f"No file matches {file}." if glob.has_magic(file) else f"There is no file {file}."
             raise InputError(cause, "Check the path. In a config, paths are relative to the config file.")
         found.update("#".join((match, *selectors)) for match in matches)
-    return sorted(found)
+    return sorted(found - set(map(covariance_file, found)))
+
+
+def covariance_file(orbit: str) -> str | None:
+    """The name of the covariance file of an orbit in GROOPS's format, if the orbit's name implies one.
+
+    TU Graz pairs kinematicOrbit with kinematicOrbitCovariance.
+    We pair a.groops.txt with a.covariance.groops.txt.
+    """
+    folder, name = re.findall(r"(?s)\A(.*[/\\]|)(.*)", orbit)[0]
+    if "covariance" in name.lower():
+        return None
+    paired = name.replace("kinematicOrbit", "kinematicOrbitCovariance")
+    paired = re.sub(r"(?i)(?=\.groops\b)", ".covariance", name, count=1) if paired == name else paired
+    return None if paired == name else f"{folder}{paired}"
 
 
 def expand_one(location: Location) -> str:

@@ -20,7 +20,7 @@ from gravdist.formats.access.text import decode, text_stream
 from gravdist.messages import warn
 
 HEAD_BYTES = 2**17
-BLOCK_CHARACTERS = 2**24
+BLOCK_CHARACTERS, LINE_BLOCK_CHARACTERS = 2**24, 2**18
 
 Opener = Callable[[], AbstractContextManager[IO[bytes]]]
 
@@ -56,11 +56,11 @@ class Source:
                     raise self.error(f"it is over {MAX_WHOLE_FILE >> 30} GiB.", "Split it into days.")
         return bytes(content)
 
-    def blocks(self) -> Iterator[tuple[int, list[str]]]:
+    def blocks(self, characters: int | None = None) -> Iterator[tuple[int, list[str]]]:
         """Runs of whole lines, each with the number of its first. Lines keep their "\\n"."""
         with self.open() as stream, text_stream(stream, self.start) as text:
             first = 1
-            while block := text.read(BLOCK_CHARACTERS):
+            while block := text.read(characters or BLOCK_CHARACTERS):
                 *lines, last = (block + text.readline(MAX_LINE + 1)).split("\n")
                 # Windows and DOS leave marks where files were joined or end.
                 lines = [line.lstrip("\ufeff") + "\n" for line in lines]
@@ -73,7 +73,7 @@ class Source:
 
     def lines(self) -> Iterator[tuple[int, str]]:
         """Each line with its number."""
-        for first, lines in self.blocks():
+        for first, lines in self.blocks(LINE_BLOCK_CHARACTERS):
             yield from enumerate(lines, first)
 
     def error(self, cause: str, remedy: str, line: int | None = None) -> InputError:

@@ -1,4 +1,4 @@
-"""CCSDS attitude ephemeris messages (CCSDS 504.0-B), versions 1 and 2, in keyword-value text."""
+"""CCSDS attitude ephemeris messages (CCSDS 504.0-B), versions 1 and 2, read in KVN and XML."""
 
 import re
 from collections.abc import Iterator
@@ -14,10 +14,9 @@ from gravdist.earth.epochs import Epochs
 from gravdist.earth.quaternions import conjugate, from_matrix, multiply
 from gravdist.errors import InputError
 from gravdist.formats.access.ccsds import Segment, is_message, segments
-from gravdist.formats.access.output import one_line, write_lines
+from gravdist.formats.access.output import in_parts, one_line, write_lines
 from gravdist.formats.access.source import Source
-from gravdist.formats.orbits.checks import frame_named, from_eme2000
-from gravdist.formats.orbits.tle import teme_rotation
+from gravdist.formats.orbits.frames import KNOWN_FRAMES, frame_named, frame_rotation, nearest_frame
 from gravdist.formats.registry import Format
 from gravdist.messages import warn
 from gravdist.schema import require, series
@@ -35,15 +34,13 @@ _COLUMNS = {
     "SPIN/NUTATION": 7,
     "SPIN/NUTATION_MOM": 7,
 }
-_MEAN_J2000 = ("EME2000", "J2000")
+_VERSION_ONE = r"""CCSDS_AEM_VERS\s*=\s*1|<(\w+:)?aem\b[^>]*\bversion\s*=\s*["']1"""
 
 
 def read_aem(source: Source) -> Iterator[xr.Dataset]:
     """The attitudes of all blocks. Rates are not read. Where blocks overlap, the later one counts."""
-    if source.head.lstrip().startswith("<"):
-        raise source.error("an AEM in XML is not read.", "Export it in the keyword-value form (KVN).")
     blocks = [block for block in segments(source, "attitudeState") if block.records]
-    version_one = re.search(r"CCSDS_AEM_VERS\s*=\s*1", source.head, re.I) is not None
+    version_one = re.search(_VERSION_ONE, source.head, re.I) is not None
     pieces = [_attitudes(block, version_one) for block in blocks]
     for key in ("satellite", "body_frame"):
         if len(names := {piece.attrs[key] for piece in pieces}) > 1:
@@ -63,12 +60,13 @@ def write_aem(data: xr.Dataset, location: str) -> None:
     require(data, "quaternion", data.encoding.get("source", "The dataset"))
     if "satellite" in data.dims:
         raise InputError(f"{location} can hold one satellite only.", "Select one, as in file.zarr#NAME.")
-    known = np.isfinite(data["quaternion"].values).all(axis=1)
+    parts = in_parts(data[["quaternion"]])
+    known = np.concatenate([np.isfinite(part["quaternion"].values).all(axis=1) for part in parts])
     if not known.any():
         raise InputError(f"There is no attitude to write to {location}.", "All quaternions are missing.")
     if not known.all():
         warn(f"{location} leaves out {(~known).sum()} epochs without a quaternion.")
-    write_lines(location, _lines(data.isel(time=known)))
+    write_lines(location, _lines(data if known.all() else data.isel(time=known)))
 
 
 def _choice(block: Segment, key: str, choices: tuple[str, ...], default: str | None = None) -> str:
@@ -90,7 +88,7 @@ def _attitudes(block: Segment, version_one: bool) -> xr.Dataset:
     if not _is_external(outer) or _is_external(body):
         raise block.source.error(
             f"the attitude is between the frames {outer} and {body}.",
-            "Give that of a body frame against ICRF, GCRF, EME2000, TEME or an ITRF.",
+            f"Give that of a body frame against {KNOWN_FRAMES}.",
             block.line,
         )
     if frame_named(outer) != "GCRS":
@@ -123,13 +121,12 @@ def _quaternions(block: Segment, kind: str, values: Array, version_one: bool) ->
 
 
 def _is_external(frame: str) -> bool:
-    return frame in (*_MEAN_J2000, "TEME") or frame_named(frame) in ("GCRS", "ITRS")
+    return nearest_frame(frame) is not None
 
 
 def _from_gcrs(frame: str, times: Times) -> Array:
-    if frame in _MEAN_J2000:
-        return from_eme2000(np.eye(3))
-    return teme_rotation(times) if frame == "TEME" else Epochs(times).rotation
+    rotation = frame_rotation(frame, times)
+    return rotation if nearest_frame(frame) == "GCRS" else rotation @ Epochs(times).rotation
 
 
 def _lines(data: xr.Dataset) -> Iterator[str]:
@@ -137,8 +134,9 @@ def _lines(data: xr.Dataset) -> Iterator[str]:
     now = datetime.now(UTC)
     yield f"CCSDS_AEM_VERS = 1.0\nCREATION_DATE = {now:%Y-%m-%dT%H:%M:%S}\nORIGINATOR = gravdist\n"
     seams = np.flatnonzero(np.diff(data["segment"].values if "segment" in data else [0])) + 1
-    stamps = np.split(np.datetime_as_string(data["time"].values, unit="ns"), seams)
-    for times, q in zip(stamps, np.split(data["quaternion"].values, seams), strict=True):
+    for start, stop in pairwise([0, *seams, data.sizes["time"]]):
+        block = data[["quaternion"]].isel(time=slice(start, stop))
+        times = np.datetime_as_string(block["time"].values[[0, -1]], unit="ns")
         keys = {
             "OBJECT_NAME": name,
             "OBJECT_ID": "UNKNOWN",
@@ -154,8 +152,10 @@ def _lines(data: xr.Dataset) -> Iterator[str]:
         }
         yield "\nMETA_START\n" + "".join(f"{key} = {value}\n" for key, value in keys.items())
         yield "META_STOP\n\nDATA_START\n"
-        for time, (w, x, y, z) in zip(times.tolist(), q.tolist(), strict=True):
-            yield f"{time} {w:.15f} {x:.15f} {y:.15f} {z:.15f}\n"
+        for part in in_parts(block):
+            stamps = np.datetime_as_string(part["time"].values, unit="ns").tolist()
+            for time, (w, x, y, z) in zip(stamps, part["quaternion"].values.tolist(), strict=True):
+                yield f"{time} {w:.15f} {x:.15f} {y:.15f} {z:.15f}\n"
         yield "DATA_STOP\n"
 
 

@@ -18,7 +18,7 @@ from gravdist.formats.access.source import Source
 from gravdist.formats.access.text import number, separated
 from gravdist.formats.fields.coefficients import Terms, stamp_day
 from gravdist.formats.fields.low_degrees import is_degree_one
-from gravdist.formats.fields.model import TREND, FieldModel, field_format, period_facts
+from gravdist.formats.fields.model import TREND, FieldModel, field_format, listed_days, period_facts
 from gravdist.version import __version__
 
 _RECORD = re.compile(r"^[ \t]*(GRCOF2|GRCOEF|GRDOTA|G_BIAS|GDRIFT|GCOS\dA|GSIN\dA)\s+\d", re.M)
@@ -127,7 +127,7 @@ def _lines(model: FieldModel) -> Iterator[str]:
     yield f"  global_attributes:\n    title : '{title}'\n    history : written by gravdist {__version__}\n"
     for key, epoch in zip(("start", "end"), period, strict=False):
         yield f"    time_coverage_{key} : {epoch:%Y-%m-%dT%H:%M:%S}.00\n"
-    if unused := re.findall(r"\d{4}-\d\d-\d\d", str(facts.get("unused_days", ""))):
+    if unused := listed_days(facts):
         yield f"    unused_days : [ {', '.join(unused)} ]\n"
     yield "# End of YAML header\n"
     stamps = " ".join(f"{epoch:%Y%m%d.%H%M}" for epoch in period) or "00000000.0000 00000000.0000"

@@ -13,7 +13,7 @@ import xarray as xr
 from gravdist.earth.time import as_times, mjd
 from gravdist.errors import InputError
 from gravdist.formats.access.locations import Location
-from gravdist.formats.access.output import one_line, write_lines
+from gravdist.formats.access.output import write_lines
 from gravdist.formats.access.source import Source
 from gravdist.formats.access.text import number, separated
 from gravdist.formats.fields.coefficients import Terms, stamp_day
@@ -24,6 +24,7 @@ from gravdist.formats.fields.model import (
     TREND,
     FieldModel,
     field_format,
+    listed_days,
     period_facts,
 )
 from gravdist.harmonics import GravityField
@@ -202,7 +203,7 @@ def _write_dataset(data: xr.Dataset, location: str) -> None:
         start, end = (np.datetime64(facts[key], "s") for key in ("start", "end"))
         remarks.append(f"time_period_of_data: {start} to {end}")
     if "unused_days" in facts:
-        remarks.append(f"unused_days: {one_line(facts['unused_days'])}")
+        remarks.append(f"unused_days: {' '.join(listed_days(facts))}")
     write_field(model.static, location, "\n".join(remarks))
 
 

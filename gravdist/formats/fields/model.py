@@ -1,6 +1,9 @@
 """A gravity model as files give it, perhaps changing with time, and a field as a dataset."""
 
+import json
+import re
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import Any
@@ -49,7 +52,10 @@ class FieldModel:
         """The inverse of `to_dataset`."""
         rates = {name: name.removesuffix(RATE) for name in map(str, data.data_vars) if name.endswith(RATE)}
         holds_rates = f"c{RATE}" in rates
-        facts = {key: data.attrs[key] for key in PERIOD_KEYS if key in data.attrs}
+        stated = dict(data.attrs)
+        with suppress(KeyError, TypeError, ValueError):  # a run.zarr has them in its summary
+            stated = json.loads(stated["summary"]) | stated
+        facts = {key: stated[key] for key in PERIOD_KEYS if stated.get(key)}
         static = dataset_field(data.rename(rates) if holds_rates else data, source)
         return cls(static, holds_rates=holds_rates, facts=facts)
 
@@ -174,6 +180,11 @@ def period_facts(start: float, end: float) -> dict[str, Any]:
     if not 30_000 < start < end < 100_000:
         return {}
     return dict(zip(("start", "end"), map(format_epoch, day_epoch([start, end])), strict=True))
+
+
+def listed_days(facts: Mapping[str, Any]) -> list[str]:
+    """The unused days as ISO dates, whether they are held as a list or as text."""
+    return re.findall(r"\d{4}-\d\d-\d\d", str(facts.get("unused_days", "")))
 
 
 def year_day(year: float) -> float:

@@ -41,8 +41,10 @@ def read_model(source: Source) -> FieldModel:
                 terms.add(line, [number(word) for word in text.replace(",", " ").split()])
         except ValueError:
             raise source.unreadable(line, text, "a coefficient: n, m, C, S and two sigmas") from None
-    constants = {"gm": gm, "radius": radius, "tide_system": "unknown", "name": source.filename}
-    return terms.model(int(degree), normalised=bool(normalisation), **constants)
+    name = source.filename
+    return terms.model(
+        int(degree), bool(normalisation), gm=gm, radius=radius, tide_system="unknown", name=name
+    )
 
 
 def _constants(first: float, second: float) -> tuple[float, float]:

@@ -9,14 +9,14 @@ import xarray as xr
 from gravdist.arrays import Array
 from gravdist.formats.access.source import Source
 from gravdist.formats.access.text import number
-from gravdist.formats.gnss.header import nanoseconds
+from gravdist.formats.access.times import calendar_stamp
 from gravdist.formats.registry import Format
 from gravdist.schema import LABELS
 
 NADIR = np.arange(21.0)
 """In degrees. Beyond a file's last angle, its last value holds."""
 _FREQUENCIES = ("G01", "G02")
-_ALWAYS = {"VALID FROM": 0, "VALID UNTIL": nanoseconds(["2199", "1", "1", "0", "0", "0"])}
+_ALWAYS = {"VALID FROM": 0, "VALID UNTIL": calendar_stamp(["2199", "1", "1", "0", "0", "0"])[0]}
 
 
 def read_antex(source: Source) -> Iterator[xr.Dataset]:
@@ -67,7 +67,7 @@ def _gps_antennas(source: Source) -> Iterator[dict[Any, Any]]:
 def _note(antenna: dict[Any, Any], label: str, text: str) -> None:
     words = text[:60].split()
     if label in _ALWAYS:
-        antenna[label] = nanoseconds(words)
+        antenna[label] = calendar_stamp(words)[0]
     elif label == "ZEN1 / ZEN2 / DZEN":
         first, last, step = map(number, words)
         if not (step >= 0.01 and 0 <= first < last <= 180):

@@ -14,19 +14,20 @@ import numpy as np
 import xarray as xr
 
 from gravdist.arrays import Array, Indices, Mask
+from gravdist.errors import InputError
 from gravdist.formats.access.output import one_line, write_lines
 from gravdist.formats.access.source import Source
 from gravdist.formats.access.text import decode
-from gravdist.formats.gnss.cells import Text
+from gravdist.formats.access.times import Stamp, calendar_stamp, stamp_times
+from gravdist.formats.gnss.cells import CELL, NUMBER, Text
 from gravdist.formats.gnss.header import (
     END,
     calendar,
-    gps_times,
     header_length,
     header_line,
     is_rinex,
     labelled,
-    nanoseconds,
+    time_scale,
 )
 from gravdist.formats.gnss.table import OBSERVATIONS, SLIP, by_satellite, distinct_names, observation_units
 from gravdist.formats.registry import Format
@@ -42,7 +43,7 @@ class _Records:
     """A stretch of the file with the same types, epoch by epoch. A record is one satellite at one epoch."""
 
     types: Types
-    stamps: list[int] = field(default_factory=list)
+    stamps: list[Stamp] = field(default_factory=list)
     counts: list[int] = field(default_factory=list)
     names: list[str] = field(default_factory=list)  # three characters for each record
     firsts: list[int] = field(default_factory=list)  # the line of the first record
@@ -63,22 +64,35 @@ class _Records:
 
 
 def read_rinex(source: Source) -> Iterator[xr.Dataset]:
-    text = Text(_plain_text(source).rstrip("\x1a").removesuffix("\n"))
+    content = _plain_text(source).rstrip("\x1a")
+    text = Text(content.removesuffix("\n"))
     lines = text.lines
     header = lines[: header_length(source, lines)]
-    system = "".join(labelled(header, "TIME OF FIRST OBS")[:1])[43:].strip()
+    if re.match(r"\s*\S+ +O[A-Z ]*? {2,}D\b", header[0]):
+        raise source.error(
+            "RINEX files of DORIS are not read.", "Give GNSS observations, or an orbit as SP3."
+        )
+    stated = re.search(r"[A-Za-z]+", "".join(labelled(header, "TIME OF FIRST OBS")[:1]))
+    scale = time_scale(source, header, stated[0] if stated else "")
+    if any(entry.strip() for entry in labelled(header, "SYS / PCVS APPLIED")):
+        source.warn("phase centre variations are applied to its observations already.")
     marker = one_line("".join(labelled(header, "MARKER NAME")[:1]))
-    stretches = list(_stretches(source, lines, len(header)))
+    stretches = list(_stretches(source, lines, len(header), content.endswith("\n")))
     for records in [records for records in stretches if any(records.counts)] or stretches[:1]:
         names = _satellites(source, records)
         columns = _columns(source, text, records, names, header)
-        times = np.repeat(gps_times(source, records.stamps, system), np.array(records.counts, int))
+        times = np.repeat(stamp_times(records.stamps, scale, source), np.array(records.counts, int))
         data = by_satellite(source, times, names, columns)
         yield data.assign_attrs(marker=marker)
 
 
 def write_rinex(data: xr.Dataset, location: str) -> None:
     """Write GPS observations with the names of version 3, which rounds them to three decimals."""
+    types = [str(name).removesuffix(SLIP) for name in data.data_vars]
+    is_gps = "satellite" in data.dims and all(str(name)[0] == "G" for name in data["satellite"].values)
+    if not is_gps or len(set(types)) > 13 or not all(re.fullmatch(r"[CLDS]\d[A-Z]", name) for name in types):
+        cause = f"{location}: RINEX is written for up to 13 types of GPS observations with names such as C1C."
+        raise InputError(cause, "Write a .zarr instead.")
     write_lines(location, _written(data))
 
 
@@ -117,12 +131,16 @@ def _types(source: Source, lines: list[str]) -> Types:
     return {system: words[1:] for system, words in listed.items()}
 
 
-def _stretches(source: Source, lines: list[str], at: int) -> Iterator[_Records]:
-    """Walk from epoch to epoch, starting at the line with index `at`."""
+def _stretches(source: Source, lines: list[str], at: int, has_line_end: bool) -> Iterator[_Records]:
+    """Walk from epoch to epoch, starting at the line with index `at`.
+
+    A receiver that loses power leaves its last epoch incomplete. The epochs before that one are kept.
+    """
     records = _Records(_types(source, lines[:at]))
     if not records.types:
         raise source.error("the header lists no types of observation.", "Fetch the file again.")
     is_old, height = "" in records.types, records.height
+    is_cut = not has_line_end and 0 < (len(lines[-1].rstrip()) - (0 if is_old else 3)) % CELL < NUMBER
     while at < len(lines):
         text = lines[at]
         if not text.strip():
@@ -132,9 +150,11 @@ def _stretches(source: Source, lines: list[str], at: int) -> Iterator[_Records]:
             epoch, flag, counted = (text[:26], text[28], text[29:32]) if is_old else _epoch_fields(text)
             if (count := int(counted)) < 0 or flag not in "0123456":
                 raise ValueError(text)
-            stamp = nanoseconds(epoch.split()) if flag in "01" else 0
+            stamp = calendar_stamp(epoch.split()) if flag in "01" else (0, False)
         except (ValueError, IndexError):
-            raise source.unreadable(at + 1, text, "a RINEX epoch") from None
+            if has_line_end or at + 1 < len(lines):
+                raise source.unreadable(at + 1, text, "a RINEX epoch") from None
+            flag, count = "2", 1  # an event that runs past the end
         if flag in "2345":  # an event, with header lines
             end = at + 1 + count
             if changed := _types(source, lines[at + 1 : end]):
@@ -144,8 +164,9 @@ def _stretches(source: Source, lines: list[str], at: int) -> Iterator[_Records]:
         else:
             names, first = _entries(lines, at, count, is_old)
             end = first + count * height
-        if end > len(lines):
-            raise source.cut_off("its last epoch is incomplete", at + 1)
+        if end > len(lines) - (is_cut and flag in "016" and count > 0 and bool(records.stamps)):
+            _report_cut(source, lines, at, bool(records.stamps))
+            break
         if flag in "01":
             records.stamps.append(stamp)
             records.counts.append(count)
@@ -154,6 +175,14 @@ def _stretches(source: Source, lines: list[str], at: int) -> Iterator[_Records]:
             records.after_power_failure.append(flag == "1")
         at = end
     yield records
+
+
+def _report_cut(source: Source, lines: list[str], at: int, has_epochs: bool) -> None:
+    if not has_epochs:
+        raise source.cut_off("its last epoch is incomplete", at + 1)
+    if any(text.startswith(">") for text in lines[at + 1 :]):
+        raise source.unreadable(at + 1, lines[at], "a RINEX epoch with the right number of records")
+    source.warn(f"the file is cut off in the epoch at line {at + 1}, which is left out.")
 
 
 def _epoch_fields(text: str) -> tuple[str, str, str]:
@@ -254,4 +283,6 @@ FORMAT = Format(
     lambda source: _is_compact(source) or is_rinex(source, "O"),
     read_rinex,
     OBSERVATIONS,
+    suffixes=(".rnx",),
+    write=write_rinex,
 )

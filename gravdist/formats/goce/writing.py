@@ -18,7 +18,8 @@ from gravdist.formats.access.times import GPS_ZERO
 from gravdist.formats.goce.columns import Record
 from gravdist.formats.goce.gradients import CORRECTIONS, NOM, TRF
 from gravdist.formats.goce.orbits import DECIMETRE, KILOMETRE, ORBIT, rotation_record
-from gravdist.formats.orbits.checks import require_orbit, to_frame
+from gravdist.formats.orbits.checks import require_orbit
+from gravdist.formats.orbits.frames import to_frame
 from gravdist.messages import warn
 from gravdist.schema import require
 

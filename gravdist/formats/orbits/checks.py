@@ -1,38 +1,20 @@
-"""The frame of an orbit: its names, its change, and whether the positions bear it out."""
+"""Whether the positions and velocities of an orbit bear out their stated unit and frame."""
 
-import re
-
-import erfa
 import numpy as np
 import xarray as xr
 
-from gravdist.arrays import Array, norm, rotate, rotate_back
-from gravdist.earth.epochs import ROTATION_RATE, Epochs
+from gravdist.arrays import Array, norm
+from gravdist.earth.epochs import ROTATION_RATE
 from gravdist.earth.time import seconds_since
-from gravdist.errors import InputError, suggest
+from gravdist.errors import InputError
 from gravdist.harmonics import GravityField
 from gravdist.messages import warn
-from gravdist.schema import FRAMES, kind_of, require, to_components, to_tensor
+from gravdist.schema import kind_of, require
 
-_SPELLINGS = {
-    "ITRS": r"ITR[SF]?\d*|IG[SB]\d*|ECEF|ECF|WGS\d*|EARTHFIXED|TRF|SLRF?\d*",
-    "GCRS": r"GCR[SF]|ICR[SF]\d?|ECI|INERTIAL|CRF",
-}
 _OTHER = {"ITRS": "GCRS", "GCRS": "ITRS"}
 _WORDS = {"ITRS": "Earth-fixed (ITRS)", "GCRS": "inertial (GCRS)"}
+_RIGHT_UNIT = "Write the file again in the unit that its format prescribes."
 _BASELINE = 60.0  # seconds between the positions that are differenced, so that their noise does not matter
-
-
-def frame_named(text: str) -> str | None:
-    """Our name for a frame as files spell it, such as ITRS for IGS14."""
-    word = re.sub(r"[\s_-]", "", text).upper()
-    spelled = next((frame for frame, pattern in _SPELLINGS.items() if re.fullmatch(pattern, word)), None)
-    return word if word in FRAMES else spelled
-
-
-def from_eme2000(vectors: Array) -> Array:
-    """Vectors (..., 3) of the mean equator and equinox of J2000 in the GCRS, which is 0.1 µrad away."""
-    return vectors @ erfa.bp06(erfa.DJ00, 0.0)[0]
 
 
 def require_orbit(data: xr.Dataset, destination: str) -> None:
@@ -42,31 +24,6 @@ def require_orbit(data: xr.Dataset, destination: str) -> None:
         raise InputError(f"{destination} cannot hold gradients.", "Write a .csv or .zarr instead.")
 
 
-def to_frame(orbit: xr.Dataset, frame: str) -> xr.Dataset:
-    """`orbit` with its positions, velocities and covariances in the ITRS or the GCRS."""
-    target, present = frame_named(frame), orbit.attrs.get("frame", "ITRS")
-    if target not in _OTHER:
-        raise InputError(f"An orbit cannot be turned into the frame '{frame}'.", suggest(frame, _OTHER))
-    require(orbit, "position", orbit.encoding.get("source", "The series"))
-    if target == present:
-        return orbit
-    if present not in _OTHER or "gradients" in orbit:
-        raise InputError("Only an orbit can change its frame here, not gradients.", "Leave out the frame.")
-    epochs, position = Epochs(orbit["time"].values), orbit["position"]
-    if "velocity" in orbit:
-        turn = epochs.to_itrs if target == "ITRS" else epochs.to_gcrs
-        turned = dict(
-            zip(("position", "velocity"), turn(position.values, orbit["velocity"].values), strict=True)
-        )
-    else:
-        turned = {"position": (rotate if target == "ITRS" else rotate_back)(epochs.rotation, position.values)}
-    if "covariance" in orbit:
-        rotation = epochs.rotation if target == "ITRS" else epochs.rotation.swapaxes(-1, -2)
-        tensor = to_tensor(orbit["covariance"].values)
-        turned["covariance"] = to_components(rotation @ tensor @ rotation.swapaxes(-1, -2))
-    return orbit.assign({k: orbit[k].copy(data=v) for k, v in turned.items()}).assign_attrs(frame=target)
-
-
 def check_orbit(data: xr.Dataset, source: object) -> None:
     """Refuse positions and velocities whose unit or frame is evidently not the stated one.
 
@@ -74,43 +31,66 @@ def check_orbit(data: xr.Dataset, source: object) -> None:
     """
     if "position" not in data or "time" not in data.dims:
         return
-    if "satellite" in data.dims:
-        data = data.isel(satellite=0)
-    known = np.isfinite(data["position"].values).all(axis=-1)
-    if not known.any():
+    is_table = data.encoding.get("format", "CSV") in ("CSV", "xlsx")
+    data = data.isel(satellite=0, missing_dims="ignore")
+    radius = norm(data["position"].values)
+    if not np.isfinite(radius).any():
         return
-    position, times = data["position"].values[known], data["time"].values[known]
-    _check_size(float(np.median(norm(position))), source)
-    seconds = seconds_since(times, times[0])
-    triples = _triples(seconds, norm(position))
-    if triples.shape[1] < 3:
-        return
+    _check_size(float(np.nanmedian(radius)), source, is_table)
     stated = "ITRS" if "gradients" in data else data.attrs.get("frame", "ITRS")
-    misfit = {frame: _misfit(seconds[triples], position[triples], frame) for frame in _OTHER}
-    if stated in _OTHER and misfit[_OTHER[stated]] < min(0.01, misfit[stated] / 10):
-        _report_frame(data, source, stated)
-        return
-    if "velocity" in data and min(misfit.values()) < 0.01:
-        _check_velocity(
-            seconds[triples], position[triples], data["velocity"].values[known][triples[1]], source
-        )
+    samples = _samples(data)
+    misfits = _misfits(samples)
+    if stated in _OTHER and _evident(misfits) == _OTHER[stated]:
+        _report_frame(data, source, stated, is_table)
+    elif "velocity" in data and min(misfits.values(), default=1) < 0.01:
+        _check_velocity(*samples, source, is_table)
 
 
-def _report_frame(data: xr.Dataset, source: object, stated: str) -> None:
+def evident_frame(orbit: xr.Dataset) -> str | None:
+    """ITRS or GCRS, if the positions of this sorted orbit are in free fall in that frame alone."""
+    return _evident(_misfits(_samples(orbit)))
+
+
+def _samples(data: xr.Dataset) -> tuple[Array, Array, Array]:
+    """Seconds (3, N) and positions (3, N, 3) around some epochs, and any velocities (N, 3) at them."""
+    known = np.flatnonzero(np.isfinite(data["position"].values).all(axis=-1))
+    position, times = data["position"].values[known], data["time"].values[known]
+    seconds = seconds_since(times, times[:1])
+    triples = _triples(seconds, norm(position)) if len(known) else np.empty((3, 0), int)
+    velocity = data["velocity"].values[known[triples[1]]] if "velocity" in data else np.empty((0, 3))
+    return seconds[triples], position[triples], velocity
+
+
+def _misfits(samples: tuple[Array, Array, Array]) -> dict[str, float]:
+    seconds, position, _ = samples
+    return {frame: _misfit(seconds, position, frame) for frame in _OTHER} if seconds.shape[1] >= 3 else {}
+
+
+def _evident(misfits: dict[str, float]) -> str | None:
+    return next((frame for frame in misfits if misfits[frame] < min(0.01, misfits[_OTHER[frame]] / 10)), None)
+
+
+def _report_frame(data: xr.Dataset, source: object, stated: str, is_table: bool) -> None:
     true = _OTHER[stated]
     cause = f"{source}: the positions are labelled {_WORDS[stated]} but move like {_WORDS[true]} ones."
     if kind_of(data) != "gradients":
-        raise InputError(cause, f"Correct the label; in a table, with a first line: # frame = {true}")
+        how = (
+            f"; in a table, with a first line: # frame = {true}" if is_table else " of the frame in the file."
+        )
+        raise InputError(cause, f"Correct the label{how}")
     warn(f"{cause} The positions of gradients must be Earth-fixed.")  # made-up points are of use there
 
 
-def _check_size(radius: float, source: object) -> None:
+def _check_size(radius: float, source: object, is_table: bool) -> None:
     cause = f"{source}: the positions lie {radius:.6g} m from the Earth's centre"
     if 6.2e3 < radius < 1.6e6:
-        remedy = "In a table, name the unit in the header: x [km], y [km], z [km]."
+        remedy = (
+            "In a table, name the unit in the header: x [km], y [km], z [km]." if is_table else _RIGHT_UNIT
+        )
         raise InputError(f"{cause}, so they look like kilometres taken for metres.", remedy)
     if radius > 6.2e9:
-        raise InputError(f"{cause}, so they look like metres taken for kilometres.", "Correct the unit.")
+        remedy = "Correct the unit." if is_table else _RIGHT_UNIT
+        raise InputError(f"{cause}, so they look like metres taken for kilometres.", remedy)
     if radius < 6.2e6:
         warn(f"{cause}, below its surface. Check their unit.")
 
@@ -140,7 +120,7 @@ def _misfit(seconds: Array, position: Array, frame: str) -> float:
     return float(np.median(norm(observed - expected) / norm(expected)))
 
 
-def _check_velocity(seconds: Array, position: Array, velocity: Array, source: object) -> None:
+def _check_velocity(seconds: Array, position: Array, velocity: Array, source: object, is_table: bool) -> None:
     early, late = np.diff(seconds, axis=0)[..., None]
     slopes = np.diff(position, axis=0) / np.stack([early, late])
     expected = (slopes[0] * late + slopes[1] * early) / (early + late)
@@ -149,5 +129,10 @@ def _check_velocity(seconds: Array, position: Array, velocity: Array, source: ob
         raise InputError(
             f"{source}: the velocities, about {np.nanmedian(norm(velocity)):.6g} m/s, do not match "
             f"the motion of the positions, about {np.median(norm(expected)):.6g} m/s.",
-            "Give both in one frame, and name the unit in a table's header: vx [km/s].",
+            "Give both in one frame, and "
+            + (
+                "name the unit in a table's header: vx [km/s]."
+                if is_table
+                else "in the units of the file's format."
+            ),
         )

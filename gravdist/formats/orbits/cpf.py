@@ -41,8 +41,8 @@ def read_cpf(source: Source) -> Iterator[xr.Dataset]:
     if record != "99" or not rows:
         raise source.cut_off("it does not end with positions and the record 99")
     table = np.array(rows)
-    utc = add_seconds(add_seconds(MJD_ZERO, 86_400 * table[:, 0]), table[:, 1])
-    yield series(in_gps_time(utc, "UTC", source), frame="ITRS", position=table[:, 2:]).assign_attrs(
+    midnights = in_gps_time(add_seconds(MJD_ZERO, 86_400 * table[:, 0]), "UTC", source)
+    yield series(add_seconds(midnights, table[:, 1]), frame="ITRS", position=table[:, 2:]).assign_attrs(
         satellite=name
     )
 

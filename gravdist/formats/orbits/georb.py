@@ -10,7 +10,7 @@ from gravdist.earth.time import MJD_ZERO, add_seconds
 from gravdist.formats.access.columns import read_columns
 from gravdist.formats.access.source import Source
 from gravdist.formats.access.times import in_gps_time
-from gravdist.formats.orbits.checks import frame_named
+from gravdist.formats.orbits.frames import frame_named
 from gravdist.formats.registry import Format
 from gravdist.schema import series
 
@@ -37,9 +37,9 @@ def read_georb(source: Source) -> Iterator[xr.Dataset]:
         if (np.abs(rows["day"] - 75_000) > 45_000).any() or (np.abs(rows["seconds"]) > 1e8).any():
             raise source.error("a time is not an MJD and seconds of the day.", "Correct or remove its line.")
         # The seconds come from a Julian date in one double, so their digits below a microsecond are noise.
-        times = add_seconds(add_seconds(MJD_ZERO, rows["day"] * 86_400.0), rows["seconds"].round(6))
+        midnights = in_gps_time(add_seconds(MJD_ZERO, rows["day"] * 86_400.0), scale, source)
         data = series(
-            in_gps_time(times, scale, source),
+            add_seconds(midnights, rows["seconds"].round(6)),
             frame=frame,
             position=rows["position"],
             velocity=rows["velocity"],

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from gravdist.errors import InputError
-from gravdist.formats.orbits.checks import to_frame
+from gravdist.formats.orbits.frames import to_frame
 from gravdist.formats.reading import read
 from gravdist.schema import require
 

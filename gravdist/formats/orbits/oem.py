@@ -5,17 +5,22 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
+from gravdist.arrays import Array, Times
+from gravdist.earth.frames import orbital_rotation
 from gravdist.earth.time import SECOND, format_epoch
 from gravdist.errors import InputError
 from gravdist.formats.access.ccsds import Segment, is_message, segments
-from gravdist.formats.access.output import one_line, write_lines
+from gravdist.formats.access.output import in_parts, one_line, warn_of_omitted, write_lines
 from gravdist.formats.access.source import Source
+from gravdist.formats.access.text import number
 from gravdist.formats.merging import merge, stack_satellites
-from gravdist.formats.orbits.checks import frame_named, from_eme2000, require_orbit
+from gravdist.formats.orbits.checks import require_orbit
+from gravdist.formats.orbits.frames import KNOWN_FRAMES, from_labelled, nearest_frame
 from gravdist.formats.registry import Format
-from gravdist.formats.selection import select_satellite
 from gravdist.messages import warn
-from gravdist.schema import series
+from gravdist.schema import series, to_components, to_tensor
+
+_STATE = ["position", "velocity"]
 
 
 def read_oem(source: Source) -> Iterator[xr.Dataset]:
@@ -34,7 +39,8 @@ def write_oem(data: xr.Dataset, location: str) -> None:
         raise InputError(
             f"{location}: an OEM needs velocities, and this orbit has none.", "Write an .sp3 or .csv."
         )
-    write_lines(location, _lines(data, location))
+    warn_of_omitted(data, _STATE, location)
+    write_lines(location, _lines(data[_STATE], location))
 
 
 def _orbit(segment: Segment) -> xr.Dataset:
@@ -47,18 +53,44 @@ def _orbit(segment: Segment) -> xr.Dataset:
         raise error(
             f"its centre is {centre}, not the Earth.", "Export the orbit about the Earth.", segment.line
         )
-    mean_equinox = label in ("EME2000", "J2000")
-    frame = "GCRS" if mean_equinox else frame_named(label)
-    if frame not in ("GCRS", "ITRS"):
-        raise error(
-            f"the frame {label} is not supported.", "Export it in GCRF, EME2000 or an ITRF.", segment.line
-        )
+    if nearest_frame(label) is None:
+        raise error(f"the frame {label} is not known.", f"Export the orbit in {KNOWN_FRAMES}.", segment.line)
     times, values = segment.table((6, 9), "a state: the epoch, x y z in km and vx vy vz in km/s")
-    states = values.reshape(-1, 2, 3) * 1e3
-    position, velocity = (from_eme2000(states) if mean_equinox else states).swapaxes(0, 1)
-    data = series(times, frame=frame, position=position, velocity=velocity)
+    position, velocity = values.reshape(-1, 2, 3).swapaxes(0, 1) * 1e3
+    covariance = _covariance(segment, times, position, velocity)
+    data = series(times, position=position, velocity=velocity, covariance=covariance)
+    data = from_labelled(data, label, segment.source, segment.time_of("REF_FRAME_EPOCH"))
     data.encoding["source"] = f"{segment.source} (segment at line {segment.line})"
     return data
+
+
+def _covariance(segment: Segment, times: Times, position: Array, velocity: Array) -> Array | None:
+    """Of the positions, in the frame of the states, if the segment gives one for each state."""
+    if not segment.covariances:
+        return None
+    source, label = segment.source, segment.value("REF_FRAME").upper()
+    frames = {keys.get("COV_REF_FRAME", label).upper() for _, keys, _ in segment.covariances}
+    epochs = segment.times([(line, keys.get("EPOCH", "")) for line, keys, _ in segment.covariances])
+    is_orbital = frames <= {"RTN", "RSW", "RIC", "QSW"} and nearest_frame(label) == "GCRS"
+    if not np.array_equal(epochs, times) or not (is_orbital or frames == {label}):
+        source.warn(
+            f"its {len(epochs)} covariances are left out. They are read where each state has one, "
+            "in the frame of the states or in the RTN axes of inertial states."
+        )
+        return None
+    lower = np.empty((len(times), 6))
+    for index, (line, _, words) in enumerate(segment.covariances):
+        try:
+            if len(words) != 21:
+                raise ValueError(words)
+            lower[index] = [number(word) for word in words[:6]]
+        except ValueError:
+            raise source.unreadable(line, " ".join(words), "the 21 numbers of a covariance") from None
+    components = lower[:, [0, 2, 5, 1, 3, 4]] * 1e6
+    if not is_orbital:
+        return components
+    axes = orbital_rotation(position, velocity)[:, [2, 0, 1]]
+    return to_components(axes.swapaxes(-1, -2) @ to_tensor(components) @ axes)
 
 
 def _check_ending(segment: Segment, orbit: xr.Dataset) -> None:
@@ -91,15 +123,18 @@ def _joined(source: Source, parts: list[tuple[Segment, xr.Dataset]]) -> xr.Datas
 def _lines(data: xr.Dataset, location: str) -> Iterator[str]:
     yield f"CCSDS_OEM_VERS = 2.0\nCREATION_DATE = {np.datetime64('now')}\nORIGINATOR = gravdist\n"
     several = "satellite" in data.dims
-    for name in data["satellite"].values if several else [data.attrs.get("satellite", "UNKNOWN")]:
-        orbit = select_satellite(data, name, location) if several else data
-        states = np.hstack([orbit["position"].values, orbit["velocity"].values]) / 1e3
-        whole = np.isfinite(states).all(axis=1)
-        if not whole.all():
-            warn(f"{location} leaves out {np.count_nonzero(~whole)} epochs of {name} that lack a full state.")
-        if not whole.any():
+    for index, name in enumerate(
+        data["satellite"].values if several else [data.attrs.get("satellite", "UNKNOWN")]
+    ):
+        orbit = data.isel(satellite=index, missing_dims="ignore")
+        known = np.concatenate(
+            [np.isfinite(_states(part)).sum(axis=1, dtype="u1") for part in in_parts(orbit)]
+        )
+        if lost := np.count_nonzero((known < 6) & (known >= several)):  # one of several may be absent
+            warn(f"{location} leaves out {lost} epochs of {name} that lack a full state.")
+        if not (known == 6).any():
             continue
-        stamps = orbit["time"].values[whole].astype(str)
+        stamps = orbit["time"].values[known == 6][[0, -1]].astype(str)
         metadata = {
             "OBJECT_NAME": one_line(name),
             "OBJECT_ID": "UNKNOWN",
@@ -115,9 +150,14 @@ def _lines(data: xr.Dataset, location: str) -> Iterator[str]:
             + "META_STOP\n\n"
         )
         template = "%s" + " %23.16e" * 6 + "\n"
-        yield from (
-            template % (stamp, *state) for stamp, state in zip(stamps, states[whole].tolist(), strict=True)
-        )
+        for part in in_parts(orbit):
+            whole = np.isfinite(states := _states(part)).all(axis=1)
+            rows = zip(part["time"].values[whole].astype(str), states[whole].tolist(), strict=True)
+            yield from (template % (stamp, *state) for stamp, state in rows)
+
+
+def _states(orbit: xr.Dataset) -> Array:
+    return np.hstack([orbit[name].values for name in _STATE]) / 1e3
 
 
 FORMAT = Format(

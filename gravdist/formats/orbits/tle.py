@@ -9,11 +9,12 @@ import xarray as xr
 from sgp4.api import SGP4_ERRORS, Satrec
 from sgp4.io import compute_checksum
 
-from gravdist.arrays import Array, Times, rotate_back
+from gravdist.arrays import Times, rotate_back
 from gravdist.earth.time import DAY, MJD_ZERO, add_seconds, format_epoch, from_gps, julian_date
 from gravdist.errors import InputError
 from gravdist.formats.access.source import Source
 from gravdist.formats.access.times import in_gps_time
+from gravdist.formats.orbits.frames import frame_rotation
 from gravdist.formats.registry import Format
 from gravdist.messages import warn
 from gravdist.schema import series
@@ -85,14 +86,8 @@ def propagate(elements: xr.Dataset, times: Times) -> xr.Dataset:
             raise InputError(
                 f"{cause}: {SGP4_ERRORS[errors.max()]}.", "Remove that set, or fetch a nearer one."
             )
-    position, velocity = rotate_back(teme_rotation(times), 1e3 * states)
+    position, velocity = rotate_back(frame_rotation("TEME", times), 1e3 * states)
     return series(times, frame="GCRS", position=position, velocity=velocity)
-
-
-def teme_rotation(times: Times) -> Array:
-    """(N, 3, 3), turning GCRS coordinates into those of the true equator and mean equinox, to 0.1″."""
-    tt = julian_date(from_gps(times, "TT"))
-    return erfa.rz(erfa.ee00b(*tt), erfa.pnm00b(*tt))
 
 
 def _epoch(satellite: Satrec) -> np.datetime64:

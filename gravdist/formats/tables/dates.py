@@ -8,8 +8,9 @@ from datetime import datetime
 import numpy as np
 
 from gravdist.arrays import Times
-from gravdist.earth.time import DAY, MJD_ZERO, add_seconds
+from gravdist.earth.time import DAY, MJD_ZERO, SECOND
 from gravdist.errors import InputError
+from gravdist.formats.access.times import counted_times
 from gravdist.formats.tables.header import Header
 
 EARLIEST, LATEST = np.datetime64("1900", "s"), np.datetime64("2200", "s")
@@ -53,9 +54,10 @@ class DateReader:
     header: Header
     day_first: bool | None = None  # known once a date such as 13/01/2020 has shown it
 
-    def read(self, cells: Sequence[str], lines: Sequence[int]) -> Times:
+    def read(self, cells: Sequence[str], lines: Sequence[int]) -> tuple[Times, list[bool] | bool]:
+        """The times, and which of them were written as second 60."""
         if _DECIMAL.fullmatch(cells[0]) or self.header.time_words & {"mjd", "jd", "unix"}:
-            return self._counted(cells, lines)
+            return self._counted(cells, lines), False
         parts = [self._split(cell, line) for cell, line in zip(cells, lines, strict=True)]
         self._find_order(parts, cells, lines)
         times = np.empty(len(cells), "datetime64[ns]")
@@ -64,10 +66,10 @@ class DateReader:
                 times[index] = self._time(part)
             except (ValueError, OverflowError):
                 raise self._unreadable(cells[index], lines[index]) from None
-        return times
+        return times, [part["seconds"] == "60" for part in parts]
 
     def _unreadable(self, cell: str, line: int) -> InputError:
-        leap = " A leap second has no place in it: use GPS time." if ":59:60" in cell else ""
+        leap = " Only UTC has leap seconds: add '# time_scale = UTC'." if ":59:60" in cell else ""
         return self.header.source.error(f"cannot read the time {cell[:60]!r}.", USE_ISO + leap, line)
 
     def _split(self, cell: str, line: int) -> dict[str, str]:
@@ -110,14 +112,15 @@ class DateReader:
         )
         if "ordinal" in part:
             date = datetime.strptime(f"{year}-{part['ordinal']}", "%Y-%j").timetuple()[:3]
-        clock = (int(part["minute"] or 0), int(part["seconds"] or 0))
+        in_leap = part["seconds"] == "60" and self.header.settings.get("time_scale") == "UTC"
+        clock = (int(part["minute"] or 0), int(part["seconds"] or 0) - in_leap)
         next_day = hour == 24 and clock == (0, 0)
         time = np.datetime64(datetime(*date, 0 if next_day else hour, *clock), "ns") + next_day * DAY
         nanoseconds = int(part["fraction"][:9].ljust(9, "0"))
         if part["zone"][:1] in ("+", "-"):
             digits = part["zone"][1:].replace(":", "").ljust(4, "0")
             nanoseconds -= int(part["zone"][0] + "1") * (int(digits[:2]) * 60 + int(digits[2:])) * 60 * 10**9
-        return time + np.timedelta64(nanoseconds, "ns")
+        return time + in_leap * SECOND + np.timedelta64(nanoseconds, "ns")
 
     def _counted(self, cells: Sequence[str], lines: Sequence[int]) -> Times:
         """Days or seconds since some origin, with the whole part kept apart so that no digit is lost."""
@@ -125,24 +128,12 @@ class DateReader:
         if None in parts:
             raise self._unreadable(cells[parts.index(None)], lines[parts.index(None)])
         digits = [(part[1], part[2] or "") for part in parts if part]
-        whole = np.array([int(before) for before, _ in digits])
-        fraction = np.array([float(f"0.{after}") for _, after in digits])
-        origin, unit, offset = self._origin(whole + fraction, cells[0], lines[0])
-        seconds = (whole - offset) * unit
-        outside = np.abs(origin.astype(np.int64) / 1e9 + seconds - 2.5e9) > 4.7e9
+        values = np.array([float(f"{before}.{after}") for before, after in digits])
+        origin, unit, offset = self._origin(values, cells[0], lines[0])
+        outside = np.abs(origin.astype(np.int64) / 1e9 + (values - offset) * unit - 2.5e9) > 4.7e9
         if outside.any():
             raise self._unreadable(cells[int(outside.argmax())], lines[int(outside.argmax())])
-        # The rounding of a count of days must not pass for an offset from the whole second.
-        resolution = (
-            max(10.0 ** -max(len(after) for _, after in digits), np.spacing(float(whole.max()))) * unit
-        )
-        fraction *= unit
-        for step in (1.0, 1e-3):
-            rounded = np.rint(fraction / step) * step
-            if resolution < step / 4 and np.abs(rounded - fraction).max() <= resolution:
-                fraction = rounded
-                break
-        return add_seconds(add_seconds(origin, seconds), fraction)
+        return counted_times(origin, unit, digits, offset)
 
     def _origin(self, values: np.ndarray, cell: str, line: int) -> tuple[np.datetime64, int, float]:
         """The epoch at which the count reads the last value given, and the seconds in its unit."""

@@ -7,15 +7,14 @@ import numpy as np
 import xarray as xr
 
 from gravdist.errors import InputError
-from gravdist.formats.access.output import write_lines
+from gravdist.formats.access.output import in_parts, warn_of_omitted, write_lines
 from gravdist.formats.access.source import Source
 from gravdist.formats.registry import Format
 from gravdist.formats.tables.series import COLUMNS, SATELLITE, kind_named, series_pieces
 from gravdist.formats.tables.text import read_rows, text_cell, titles_of
-from gravdist.messages import warn
+from gravdist.formats.tracking.measurements import ROW
+from gravdist.formats.tracking.tracking_csv import write_tracking_table
 from gravdist.schema import FLAGS, FRAMES, VARIABLES
-
-_ROWS_AT_ONCE = 50_000
 
 
 def read_table(source: Source) -> Iterator[xr.Dataset]:
@@ -24,15 +23,16 @@ def read_table(source: Source) -> Iterator[xr.Dataset]:
 
 def write_table(data: xr.Dataset, location: str) -> None:
     """Write CSV in SI units and GPS time, with every digit that the numbers hold."""
+    if ROW in data.dims:
+        write_tracking_table(data, location)
+        return
     names = [name for name in (*VARIABLES, *FLAGS) if name in data]
     if not names or "time" not in data.dims:
         raise InputError(
-            f"{location}: only a time series can be a table.", "Write a .zarr, or a field as .gfc."
+            f"{location}: only a time series of orbits or instruments, or tracking, can be a table.",
+            "Write a .zarr, or a field as .gfc.",
         )
-    if others := [str(name) for name in data.data_vars if name not in names]:
-        warn(
-            f"{location} leaves out {', '.join(others)}, for which tables have no columns. A .zarr keeps all."
-        )
+    warn_of_omitted(data, names, location)
     write_lines(location, _lines(data[names]))
 
 
@@ -44,19 +44,18 @@ def _lines(data: xr.Dataset) -> Iterator[str]:
         yield f"# {SATELLITE} = {data.attrs[SATELLITE]}\n"
     several = SATELLITE in data.dims
     labels = [[text_cell(name)] for name in data[SATELLITE].values] if several else [[]]
-    step = _ROWS_AT_ONCE // len(labels) + 1
-    # Values are fetched part by part, as they may lie in a store larger than the memory.
-    parts = [data.isel(time=slice(start, start + step)) for start in range(0, data.sizes["time"], step)]
     titles = [title for name in data.data_vars for title in _titles(str(name))]
     if "gradients" in data:
-        held = {t for part in parts for t, v in _columns(part[["gradients"]]) if np.isfinite(v).any()}
+        held = {
+            t for part in in_parts(data[["gradients"]]) for t, v in _columns(part) if np.isfinite(v).any()
+        }
         titles = [title for title in titles if title in held or title not in _titles("gradients")]
     yield ",".join(["time", *[SATELLITE] * several, *titles]) + "\n"
     times = data["time"].values
     unit = next(
         unit for unit in ("s", "ms", "us", "ns") if (times.astype(f"datetime64[{unit}]") == times).all()
     )
-    for part in parts:
+    for part in in_parts(data):
         stamps = part["time"].values.astype(f"datetime64[{unit}]").astype(str).tolist()
         cells = [map(repr, values.tolist()) for title, values in _columns(part) if title in titles]
         leads = (",".join([stamp, *label]) for stamp in stamps for label in labels)
@@ -69,7 +68,7 @@ def _titles(name: str) -> tuple[str, ...]:
 
 def _columns(part: xr.Dataset) -> Iterator[tuple[str, np.ndarray]]:
     """The title and the cells of each, by time and then satellite."""
-    for name, variable in part.compute().data_vars.items():
+    for name, variable in part.data_vars.items():
         titles = _titles(str(name))
         values = variable.values.reshape(-1, part.sizes["time"], len(titles))
         for index, title in enumerate(titles):

@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import islice
@@ -11,7 +11,7 @@ from gravdist.earth.time import SCALES
 from gravdist.formats.access.limits import MAX_COLUMNS, MAX_PREAMBLE
 from gravdist.formats.access.source import Source
 from gravdist.formats.access.units import is_unit, si_factor
-from gravdist.formats.orbits.checks import frame_named
+from gravdist.formats.orbits.frames import frame_named
 
 COMMENT_MARKS = ("#", "%")
 
@@ -101,7 +101,7 @@ def split(text: str, delimiter: str | None) -> list[str]:
         return []
 
 
-def locate(lines: Iterable[str], columns: Columns) -> tuple[int, str | None] | None:
+def locate(lines: Sequence[str], columns: Columns) -> tuple[int, str | None] | None:
     """The index of the header among `lines`, and its delimiter."""
     found = None
     for index, text in enumerate(islice(lines, MAX_PREAMBLE)):
@@ -110,11 +110,23 @@ def locate(lines: Iterable[str], columns: Columns) -> tuple[int, str | None] | N
         if columns.needs_label and columns.label not in text.lower():
             continue
         for delimiter in (",", ";", "\t", "|", None):
-            if (delimiter or " ") in text and columns.are_named_by(split(text, delimiter)):
+            if (delimiter or " ") in text and columns.are_named_by(cells := split(text, delimiter)):
+                if delimiter is None and _is_prose(cells, columns, lines[index + 1 : index + 10]):
+                    break
                 if not (found and text.startswith("#") and not found[2]):
                     found = index, delimiter, text.startswith("#")
                 break
     return found and found[:2]
+
+
+def _is_prose(words: list[str], columns: Columns, below: Sequence[str]) -> bool:
+    """Whether a line mentions a time and a column by chance: most words are others, and no row fits it."""
+    known = sum(bool(_time_words(word) or columns.name_and_unit(word)[0]) for word in words)
+    rows = (text.split() for text in below)
+    return 2 * known < len(words) and not any(
+        0 <= len(row) - len(words) <= 1 and any(cell[0].isdigit() for cell in row) and "#" not in row[0]
+        for row in rows
+    )
 
 
 def setting(text: str) -> tuple[str, str] | None:

@@ -59,10 +59,16 @@ class RowReader:
         self._check_marks(numeric, lines)
         values = {name: self._numbers(name, column, lines) for name, column in numeric.items()}
         labels = [] if header.label is None else [cell.removeprefix("'") for cell in columns[header.label]]
-        return self.converted(self._times(stamps, lines), values, labels, lines)
+        times, in_leap = self._times(stamps, lines)
+        return self.converted(times, values, labels, lines, in_leap)
 
     def converted(
-        self, times: Times, values: dict[str, Array], labels: Sequence[str] = (), lines: Sequence[int] = ()
+        self,
+        times: Times,
+        values: dict[str, Array],
+        labels: Sequence[str] = (),
+        lines: Sequence[int] = (),
+        in_leap: list[bool] | bool = False,
     ) -> Rows:
         """From the table's own time scale and units."""
         header, self._has_begun = self.header, True
@@ -73,7 +79,7 @@ class RowReader:
             )
         header.utc_line = None
         numbers = {name: column * header.factors.get(name, 1.0) for name, column in values.items()}
-        times = in_gps_time(times, header.settings.get("time_scale", "GPS"), header.source)
+        times = in_gps_time(times, header.settings.get("time_scale", "GPS"), header.source, in_leap)
         return Rows(header, times, numbers, labels, lines)
 
     def _cells(self, line: int, row: list[str]) -> tuple[str, ...] | None:
@@ -122,9 +128,9 @@ class RowReader:
             raise self.header.source.error(cause, "Remove the line, or split the file here.", line)
         self._units, self.awaits_units = units, False
 
-    def _times(self, stamps: list[str], lines: list[int]) -> Times:
+    def _times(self, stamps: list[str], lines: list[int]) -> tuple[Times, list[bool] | bool]:
         try:
-            return iso_times(np.array(stamps, dtype="S"))
+            return iso_times(np.array(stamps, dtype="S")), False
         except ValueError:
             return self._dates.read(stamps, lines)
 

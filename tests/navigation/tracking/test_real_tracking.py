@@ -6,7 +6,7 @@ import pytest
 
 import gravdist
 from gravdist.earth.time import to_gps
-from gravdist.formats.orbits.checks import from_eme2000
+from gravdist.formats.orbits.frames import from_eme2000
 from gravdist.interpolation import interpolate
 from gravdist.jobs.init import template
 
