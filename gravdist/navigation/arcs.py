@@ -1,6 +1,6 @@
 """The measurements of a fit, and how they are cut into arcs."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -8,17 +8,18 @@ import numpy as np
 import xarray as xr
 
 from gravdist.arrays import Mask, Times
-from gravdist.earth.time import format_span, seconds_since
+from gravdist.earth.time import DAY, format_span, seconds_since
 from gravdist.errors import InputError
 from gravdist.messages import warn
 from gravdist.navigation.settings import FitSettings
-from gravdist.navigation.tracking_settings import GroundModel, TrackingObservations
-from gravdist.observations.tracking.ground import Tracking, by_station
+from gravdist.navigation.tracking_settings import TrackingObservations
+from gravdist.observations.tracking.ground import Tracking
 from gravdist.observations.tracking.measurements import Measurements
 from gravdist.observations.tracking.positions import ObservedPositions
 from gravdist.observations.tracking.stations import Network
 
 _USUAL_HOURS = 6.0
+_LONGEST_GAP = 31 * DAY
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,13 +62,27 @@ class FitData:
                 "Correct these, in GPS time, or leave them out.",
             )
         if settings.arc_hours is None and data.tracking:
-            return [data]
+            return [data._main_part()]
         times = np.sort(data.times)
         lengths = seconds_since(times, times[0]) / (3600 * (settings.arc_hours or _USUAL_HOURS))
         numbers = np.minimum(lengths.astype(int), max(0, round(lengths[-1]) - 1))
         return [
             data.between(part[0], part[-1]) for part in np.split(times, np.flatnonzero(np.diff(numbers)) + 1)
         ]
+
+    def _main_part(self) -> Self:
+        """Without measurements far from most others, whose date must be wrong."""
+        times = np.sort(self.times)
+        parts = np.split(times, np.flatnonzero(np.diff(times) > _LONGEST_GAP) + 1)
+        main = max(parts, key=len)
+        for part in parts:
+            if part is not main:
+                files = self.between(part[0], part[-1]).files()
+                warn(
+                    f"{len(part)} measurements from {format_span(part)} are over a month from the others, "
+                    f"and are left out. Is their date right?{files}"
+                )
+        return self.between(main[0], main[-1]) if len(parts) > 1 else self
 
     def files(self) -> str:
         """Each with its span, for a message."""
@@ -90,18 +105,6 @@ def observed_tracking(
 ) -> Sequence[Tracking]:
     table = network.known_rows(table)
     kinds = table["kind"].values
-    for kind in set(source.biases) - set(kinds):
+    for kind in set(source.biases or ()) - set(kinds):
         warn(f"biases names {kind}, but the files hold only {', '.join(sorted(set(kinds)))}.")
-    needs_offset = (kinds == "laser_range") & ~table["centre_of_mass_applied"].values
-    if needs_offset.any() and "reflector_offset" not in source.model_fields_set:
-        warn("The laser ranges are taken to end at the centre of mass. Give reflector_offset.")
-    return list(modelled(table, source, network))
-
-
-def modelled(table: xr.Dataset, model: GroundModel, network: Network) -> Iterator[Tracking]:
-    """The rows of each station and kind, with the sigmas, corrections and biases of `model`."""
-    for name, kind, rows in by_station(table):
-        position, sigma = network.position(name, rows["time"].values), model.sigma(kind)
-        yield Tracking(
-            rows, position, sigma, model.troposphere, model.reflector_offset, model.bias_sigma(kind)
-        )
+    return list(source.tracking(table, network))

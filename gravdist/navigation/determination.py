@@ -1,6 +1,7 @@
 """Determine the orbit of one arc, with the batch fit or the filter."""
 
 from collections import Counter
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -15,7 +16,7 @@ from gravdist.navigation.estimate import OrbitEstimate
 from gravdist.navigation.known import FitSetup
 from gravdist.navigation.sequential import filter_orbit
 from gravdist.navigation.settings import OrbitFitConfig
-from gravdist.observations.tracking.batch import DivergenceError, fit_batch
+from gravdist.observations.tracking.batch import BatchFit, DivergenceError, fit_batch
 
 MAX_EPOCHS = 500_000
 _FEWEST_POSITIONS = 4
@@ -41,15 +42,20 @@ def determine(arc: FitData, setup: FitSetup) -> tuple[FitData, OrbitEstimate]:
     else:
         state = np.vstack(guess.states(times[:1]))
     motion, priors = fit.with_unknown_forces(motion, times[0], times[-1])
-    priors |= {each.bias: each.bias_sigma for each in arc.tracking if each.bias_sigma}
+    priors |= {name: prior for each in arc.tracking for name, prior in each.priors.items()}
+
+    def batch() -> BatchFit:
+        return fit_batch(motion, times[0], state, data, priors, fit.outlier_threshold, sigma)
+
     try:
         if fit.method == "filter":
-            estimate = filter_orbit(
-                motion, times, state, sigma, data, priors, fit.process_noise, fit.outlier_threshold
-            )
+            start = None
+            with suppress(DivergenceError):  # the filter may follow what no dynamic orbit fits
+                start = batch().values if arc.tracking else None  # which no bad pass has pulled
+            options = fit.process_noise, fit.outlier_threshold, start
+            estimate = filter_orbit(motion, times, state, sigma, data, priors, *options)
         else:
-            found = fit_batch(motion, times[0], state, data, priors, fit.outlier_threshold, sigma)
-            estimate = OrbitEstimate.of_batch(found, times)
+            estimate = OrbitEstimate.of_batch(batch(), times)
     except DivergenceError as error:
         if not arc.tracking:
             raise

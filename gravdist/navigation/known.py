@@ -13,7 +13,6 @@ from gravdist.errors import InputError
 from gravdist.formats.tracking.measurements import tracking_table
 from gravdist.interpolation import interpolate
 from gravdist.messages import warn
-from gravdist.navigation.arcs import modelled
 from gravdist.navigation.settings import OrbitFitConfig
 from gravdist.navigation.tracking_settings import SimulatedObservations
 from gravdist.observations.tracking.batch import fit_batch
@@ -83,7 +82,7 @@ class FitSetup:
                 table = tracking_table(
                     times, name, kind, 0.0, wavelength=_GREEN if "laser" in kind else np.nan
                 )
-                (planned,) = modelled(with_source(table, "the simulation"), source, self.network)
+                (planned,) = source.tracking(with_source(table, "the simulation"), self.network)
                 if not (visible := planned.elevation(truth) >= np.radians(source.min_elevation)).any():
                     warn(
                         f"{name} never has the satellite above {source.min_elevation:g}° "

@@ -17,6 +17,7 @@ from gravdist.navigation.estimate import OrbitEstimate
 from gravdist.navigation.known import FitSetup
 from gravdist.navigation.observability import Observability, assess
 from gravdist.navigation.vlbi import vlbi_errors
+from gravdist.observations.tracking.diagnosis import name_faults
 from gravdist.schema import series
 
 Figures = dict[str, Any]
@@ -41,6 +42,12 @@ def fit_arc(arc: FitData, setup: FitSetup) -> tuple[xr.Dataset, Figures]:
         variables, figures["vlbi"] = vlbi_errors(config.vlbi, setup.network, estimate, reference)
         orbit = orbit.assign(variables)
     repeat_warnings(_doubts(estimate, found, orbit, residuals))
+    name_faults(
+        arc.tracking,
+        estimate.residuals,
+        estimate.kept,
+        dict(zip(estimate.names, estimate.values, strict=True)),
+    )
     return orbit.assign(residuals.rename({name: f"row_{name}" for name in residuals})), figures
 
 

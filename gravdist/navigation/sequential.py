@@ -21,7 +21,7 @@ from gravdist.navigation.estimate import OrbitEstimate, States
 from gravdist.navigation.noise import free_mass_roots
 from gravdist.observations.tracking.batch import Unknowns, diverges, propagated
 from gravdist.observations.tracking.measurements import Measurements
-from gravdist.observations.tracking.screening import inliers, robust_sigma
+from gravdist.observations.tracking.screening import by_component, robust_sigma, screen, whole_passes
 
 _MAX_PASSES, _FREE_PASSES = 25, 15
 _SETTLED = 0.05  # of its sigma: the change of an estimate from one pass to the next
@@ -69,15 +69,17 @@ def filter_orbit(
     estimate: Mapping[str, float] | None = None,
     process_noise: float = 0.0,
     outlier_threshold: float = 6.0,
+    start: Array | None = None,
 ) -> OrbitEstimate:
     """The orbit at `times`, from a `state` (2, 3) with `state_sigma` (6,) at the first of them.
 
     No measurement may be earlier. `process_noise` is a white acceleration in m/s²/√Hz on each axis. The
     sigmas in `estimate` are finite, and innovations beyond `outlier_threshold` sigmas are rejected.
+    The first pass is linearised about the unknowns `start`, by default the prior.
     """
     unknowns = Unknowns.of(motion, state, state_sigma, measurements, estimate or {})
     problem = _Problem(motion, unknowns, times, measurements, process_noise)
-    starts = problem.first_starts()
+    starts = problem.first_starts(unknowns.prior if start is None else start)
     for count in range(1, _MAX_PASSES + 1):
         linear = problem.linearise(starts, count)
         if count <= _FREE_PASSES:
@@ -95,7 +97,7 @@ class _Problem:
     def __init__(
         self, motion: Motion, unknowns: Unknowns, times: Times, data: Sequence[Measurements], noise: float
     ) -> None:
-        self._motion, self._unknowns, self._noise = motion, unknowns, noise
+        self._motion, self._unknowns, self._noise, self._data = motion, unknowns, noise, data
         radian = np.sqrt(norm(unknowns.prior[:3]) ** 3 / motion.gravity.gm)
         epochs = np.unique(np.concatenate([times, *(each.times for each in data)]))
         if noise:
@@ -131,13 +133,11 @@ class _Problem:
             for first, stop in pairwise([*cuts, len(epochs)])
         ]
 
-    def first_starts(self) -> Array:
-        """The unknowns (S, U) at the start of each stretch, by the first guess."""
-        prior, times = self._unknowns.prior, self._times[[stretch.first for stretch in self.stretches]]
-        starts = np.tile(prior, (len(times), 1))
-        starts[:, :6] = np.hstack(
-            propagate(self._motion, times[0], prior[:3], prior[3:6], times).states(times)
-        )
+    def first_starts(self, start: Array) -> Array:
+        """The unknowns (S, U) at the start of each stretch, from those at the first epoch."""
+        times = self._times[[stretch.first for stretch in self.stretches]]
+        starts, motion = np.tile(start, (len(times), 1)), self._unknowns.motion(self._motion, start)
+        starts[:, :6] = np.hstack(propagate(motion, times[0], start[:3], start[3:6], times).states(times))
         return starts
 
     def linearise(self, starts: Array, iteration: int) -> _Linear:
@@ -172,9 +172,8 @@ class _Problem:
     def screen(self, linear: _Linear, limit: float) -> Mask:
         """Against the reference. No gate can stop an outlier that comes while the state is still loose."""
         sizes = linear.residual / linear.sigma
-        return np.concatenate(
-            [np.repeat(inliers(sizes[rows], limit), rows.shape[1]) for rows in self._numbers]
-        )
+        kept = screen(self._data, [sizes[rows] for rows in self._numbers], limit)
+        return by_component(self._data, kept)
 
     def gated(self, linear: _Linear, done: _Pass, limit: float) -> _Pass:
         """Reject by the innovations, after taking back what the screen threw out but the smoother allows."""
@@ -184,12 +183,17 @@ class _Problem:
             variance = linear.sigma**2
             variance[~usable] += dot(design, rotate(covariance, design))
             allowed = self._whole(usable | (self._smoothed_residual(linear, done) ** 2 <= gate**2 * variance))
+            allowed &= usable | self._in_good_passes(allowed)
             if (allowed == usable).all():
                 break
             usable, done = allowed, self.run(linear, allowed, np.inf)
         if norm((done.mean[0] - self._unknowns.prior) / self._unknowns.sigma) > limit:
             return done  # against a prior that the data contradict, a gate would reject good measurements
         return self.run(linear, usable, gate) if (np.abs(done.normalised) > gate).any() else done
+
+    def _in_good_passes(self, good: Mask) -> Mask:
+        sets = zip(self._data, self._numbers, strict=True)
+        return by_component(self._data, [whole_passes(data, good[rows[:, 0]]) for data, rows in sets])
 
     def _whole(self, good: Mask) -> Mask:
         """True for the measurements of which all components are `good`."""

@@ -1,6 +1,6 @@
 """The config of `gravdist orbit fit`."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, PositiveFloat, model_validator
@@ -17,6 +17,7 @@ from gravdist.navigation.tracking_settings import (
     Vlbi,
 )
 from gravdist.observations.tracking.force_parameters import ForceParameters
+from gravdist.observations.tracking.satellites import GeodeticSatellite
 from gravdist.settings import Epoch, Files, Settings
 
 
@@ -40,13 +41,14 @@ class FitSettings(ForceParameters):
     """Leave out data after this epoch."""
     arc_hours: float | None = Field(default=None, ge=0.01, le=87_660)
     """The length of the arcs, which are fitted independently. A rest under half of it joins the last. Left
-    out: 6 for positions, and one arc for ground tracking."""
+    out: 6 for positions, 168 for a geodetic satellite, and one arc for other ground tracking."""
     method: Literal["batch", "filter"] = "batch"
     """Least squares, or the extended Kalman filter with its smoother."""
     process_noise: float = Field(default=0.0, ge=0, le=1)
     """For the filter: a white acceleration on each axis, in m/s²/√Hz, that stands for unknown forces."""
     outlier_threshold: float = Field(default=6.0, ge=3)
-    """Reject measurements beyond this multiple of both their sigma and the robust standard deviation."""
+    """Reject measurements beyond this multiple of both their sigma and the robust standard deviation. For a
+    geodetic satellite the default is 4."""
     tolerance: PositiveFloat = 100.0
     """Call an arc poorly observable if its 3σ error of position exceeds this, in m."""
     step: float | None = Field(default=None, ge=0.1, le=86_400)
@@ -79,13 +81,13 @@ class OrbitFitConfig(Settings):
     integrator: IntegratorSettings = IntegratorSettings()
     """How the equation of motion is solved."""
     spacecraft: Spacecraft | None = None
-    """Without one there is no drag and no radiation pressure."""
+    """Without one there is no drag and no radiation pressure. The geodetic satellites are built in."""
     accelerometer: AccelerometerSettings | None = None
     """Measured surface forces."""
     stations: tuple[Station, ...] = ()
     """Ground stations. They go before those of the same name in `station_files`."""
     station_files: Files = ()
-    """SINEX files of station positions and velocities, and of eccentricities."""
+    """SINEX files of station positions, eccentricities and post-seismic motion, and BLQ files."""
     initial: FirstGuess | None = None
     """Needed unless there are positions among the observations."""
     reference: KnownOrbit | None = None
@@ -98,6 +100,20 @@ class OrbitFitConfig(Settings):
         """Whether the state needs no prior, as in a batch fit to positions without a first guess."""
         has_tracking = any(each.kind != "positions" for each in self.observations)
         return not (has_tracking or self.initial or self.fit.method == "filter")
+
+    def with_defaults_of(self, satellite: GeodeticSatellite, last: np.datetime64) -> Self:
+        """With the satellite's body, forces up to `last`, arcs and parameters, unless others are given."""
+        given, changes = self.fit.model_fields_set, dict[str, Any]()
+        if not (self.spacecraft or self.accelerometer):
+            changes = {"spacecraft": satellite.spacecraft, "forces": satellite.acting(self.forces, last)}
+        usual = {} if "empirical" in given else dict(satellite.force_parameters(cross_track=True))
+        if not changes or self.forces.enabled is not None or self.forces.disabled:
+            usual.pop("estimate", None)  # its forces may not act
+        if self.fit.method == "filter":
+            usual.pop("empirical_minutes", None)
+        usual |= {"arc_hours": 168.0, "outlier_threshold": 4.0}
+        usual = {key: value for key, value in usual.items() if key not in given}
+        return self.model_copy(update=changes | {"fit": self.fit.model_copy(update=usual)})
 
     @property
     def state_sigma(self) -> Array:

@@ -1,14 +1,20 @@
 """The sections of `orbit fit` for ground tracking."""
 
 import math
+from collections.abc import Iterator
 from typing import Literal, Self
 
 import numpy as np
+import xarray as xr
 from pydantic import Field, PositiveFloat, model_validator
 
 from gravdist.arrays import Array
 from gravdist.earth.frames import geodetic_position
 from gravdist.formats.tracking.measurements import UNITS, Kind
+from gravdist.observations.tracking.ground import Tracking, by_station
+from gravdist.observations.tracking.satellites import geodetic_satellite
+from gravdist.observations.tracking.settings import StationModel
+from gravdist.observations.tracking.stations import Network
 from gravdist.settings import Epoch, Files, Settings
 
 Vector = tuple[float, float, float]
@@ -16,33 +22,30 @@ MAX_SIMULATED = 1_000_000
 _BIAS_SIGMAS = {"m": 1e5, "m/s": 100.0, "rad": math.radians(1.0)}
 
 
-class GroundModel(Settings):
+class GroundModel(StationModel):
     """The sigmas, biases and corrections of measurements from the ground."""
 
     range_sigma: PositiveFloat = 10.0
     """Of radio ranges, in m."""
-    laser_sigma: PositiveFloat = 0.02
-    """Of laser ranges, in m."""
+    laser_sigma: PositiveFloat | None = None
+    """Of laser ranges, in m. Left out: 0.01 for a geodetic satellite, and otherwise 0.02."""
     range_rate_sigma: PositiveFloat = 1e-3
     """In m/s."""
     angle_sigma: PositiveFloat = 0.02
     """In degrees."""
-    biases: tuple[Kind, ...] = ()
+    biases: tuple[Kind, ...] | None = None
     """Kinds of measurement that get a bias for each station and arc: range, range_rate, one_way_range,
-    one_way_range_rate, laser_range, azimuth, elevation, right_ascension, declination."""
-    troposphere: bool = True
-    """Model the air's delay and refraction. Switch it off for data that are already corrected."""
-    reflector_offset: float = Field(default=0.0, ge=0, le=100)
-    """From the centre of mass to where a laser pulse is returned, in m: 0.251 for LAGEOS."""
+    one_way_range_rate, laser_range, azimuth, elevation, right_ascension, declination. Left out:
+    laser_range for a geodetic satellite, and otherwise none."""
 
-    def sigma(self, kind: str) -> float:
-        """In SI units."""
+    def tracking(self, table: xr.Dataset, network: Network) -> Iterator[Tracking]:
+        """The rows of each station and kind, with these sigmas, corrections and biases."""
+        usual_biases, usual_sigma = (("laser_range",), 0.01) if geodetic_satellite(table) else ((), 0.02)
         by_unit = {"m": self.range_sigma, "m/s": self.range_rate_sigma, "rad": math.radians(self.angle_sigma)}
-        return self.laser_sigma if kind == "laser_range" else by_unit[UNITS[kind]]
-
-    def bias_sigma(self, kind: str) -> float:
-        """The prior of a station's bias in SI units, or 0 if it is not estimated."""
-        return _BIAS_SIGMAS[UNITS[kind]] if kind in self.biases else 0.0
+        for kind, rows in by_station(table):
+            sigma = (self.laser_sigma or usual_sigma) if kind == "laser_range" else by_unit[UNITS[kind]]
+            is_biased = kind in (usual_biases if self.biases is None else self.biases)
+            yield self.modelled(rows, network, sigma, _BIAS_SIGMAS[UNITS[kind]] * is_biased)
 
 
 class TrackingObservations(GroundModel):

@@ -26,13 +26,13 @@ def read_stations(source: Source) -> Iterator[xr.Dataset]:
     """Entries that hold from `start` to `end`, each with a `role`: the position of a marker at `epoch`, or
     the eccentricity from there to the instrument, as up, north, east (UNE) or in the ITRS (XYZ).
 
-    `sigma` is the standard deviation of `vector`, and NaN for an eccentricity.
+    `sigma` and `sigma_rate` are standard deviations, and NaN for an eccentricity.
     """
     deformed: set[str] = set()
     spans: dict[Key, list[np.datetime64]] = {}
     estimates: dict[Key, dict[str, Any]] = defaultdict(dict)
     rows: list[tuple[Any, ...]] = []
-    for block, line, text in _records(source):
+    for block, line, text in records(source):
         words = separated(text).split()
         try:
             if block == "SOLUTION/EPOCHS":
@@ -49,7 +49,7 @@ def read_stations(source: Source) -> Iterator[xr.Dataset]:
                 deformed.add(words[2])
             elif block == "SITE/ECCENTRICITY":
                 role, offset = _eccentricity(text)
-                rows.append((*words[:2], role, *_span(words), _EARLIEST, offset, [0.0] * 3, [np.nan] * 3))
+                rows.append((*words[:2], role, *_span(words), _EARLIEST, offset, [0.0] * 3, [np.nan] * 6))
         except (ValueError, IndexError):
             raise source.unreadable(line, text, f"a line of {block}") from None
     for key, entry in estimates.items():
@@ -57,7 +57,7 @@ def read_stations(source: Source) -> Iterator[xr.Dataset]:
             raise source.error(f"station {key[0]} lacks {absent[0]}.", "Fetch the file again.")
         values = np.array([entry.get(part, 0.0) for part in _PARTS])
         span = spans.get(key, [_EARLIEST, _LATEST])
-        sigma = [entry[f"sigma {part}"] for part in _PARTS[:3]]
+        sigma = [entry.get(f"sigma {part}", 0.0) for part in _PARTS]
         rows.append((*key[:2], "position", *span, entry["epoch"], values[:3], values[3:] / _YEAR, sigma))
     if deformed:
         source.warn(f"the post-seismic deformation of {' '.join(sorted(deformed))} is left out.")
@@ -69,7 +69,7 @@ def read_stations(source: Source) -> Iterator[xr.Dataset]:
     yield _dataset(rows)
 
 
-def _records(source: Source) -> Iterator[tuple[str, int, str]]:
+def records(source: Source) -> Iterator[tuple[str, int, str]]:
     block = ""
     for line, text in source.lines():
         if text.startswith("%ENDSNX"):
@@ -107,7 +107,8 @@ def _dataset(rows: list[tuple[Any, ...]]) -> xr.Dataset:
     data = xr.Dataset({name: (ENTRY, np.array(column)) for name, column in zip(names, labels, strict=True)})
     data["vector"] = ((ENTRY, "axis"), np.array(vector), {"units": "m"})
     data["vector_rate"] = ((ENTRY, "axis"), np.array(velocity), {"units": "m/s"})
-    data["sigma"] = ((ENTRY, "axis"), np.array(sigma), {"units": "m"})
+    data["sigma"] = ((ENTRY, "axis"), np.array(sigma)[:, :3], {"units": "m"})
+    data["sigma_rate"] = ((ENTRY, "axis"), np.array(sigma)[:, 3:] / _YEAR, {"units": "m/s"})
     return data.assign_attrs(stations=len(set(labels[0])))
 
 

@@ -1,6 +1,6 @@
 """`gravdist orbit fit`: a dynamic orbit through positions and ground tracking, arc by arc."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import xarray as xr
@@ -23,6 +23,7 @@ from gravdist.navigation.settings import OrbitFitConfig
 from gravdist.observations.tracking.ground import Tracking
 from gravdist.observations.tracking.positions import ObservedPositions
 from gravdist.observations.tracking.reading import read_ground_tracking, read_network, read_positions
+from gravdist.observations.tracking.satellites import geodetic_satellite
 from gravdist.report.orbit_fit import fit_lead, fit_page
 
 _FEWEST_KNOWN = 10  # positions of a first guess or a reference
@@ -61,6 +62,10 @@ def fit_orbit(
         data, simulated = _gather(setup)
         if simulated is not None:
             write_tracking_table(simulated, job.path("tracking.csv"))
+        if satellite := data.tracking and geodetic_satellite(data.tracking[0].table):
+            setup = replace(
+                setup, config=(settings := settings.with_defaults_of(satellite, data.times.max()))
+            )
         arcs = data.arcs(settings.fit)
         known = [file for each in (settings.initial, settings.reference) if each for file in each.orbit]
         tables = (

@@ -10,8 +10,9 @@ from gravdist.arrays import Array, Mask
 from gravdist.dynamics import Motion, PropagationStoppedError, Trajectory, propagate, sensitivities
 from gravdist.earth.time import format_epoch
 from gravdist.errors import InputError, UnderdeterminedError
+from gravdist.observations.tracking.ground import Tracking
 from gravdist.observations.tracking.measurements import Linearised, Measurements
-from gravdist.observations.tracking.screening import inliers
+from gravdist.observations.tracking.screening import by_component, robust_residuals, screen
 
 STATE_NAMES = ("x", "y", "z", "vx", "vy", "vz")
 _MAX_ITERATIONS = 25
@@ -102,15 +103,25 @@ def fit_batch(
     names, prior, prior_weight = unknowns.names, unknowns.prior, 1 / unknowns.sigma
     span = np.array([data.span for data in measurements]).ravel()
     values = prior
+    is_tracked = any(isinstance(data, Tracking) for data in measurements)
     for iteration in range(1, _MAX_ITERATIONS + 1):
         motion = unknowns.motion(motion, values)
         trajectory = propagated(motion, epoch, values, span, iteration)
         parts = [data.linearise(trajectory, unknowns.parameters(values)) for data in measurements]
+        design, misfit = equations(motion, trajectory, epoch, names, len(unknowns.dynamic), parts)
+        prior_rows, prior_misfit = np.diag(prior_weight), prior_weight * (prior - values)
         if iteration <= _FREE_ITERATIONS:
-            kept = [inliers(part.residual / part.sigma, outlier_threshold) for part in parts]
-        design, misfit = _equations(motion, trajectory, epoch, names, len(unknowns.dynamic), parts, kept)
-        rows = np.vstack([design, np.diag(prior_weight)])
-        correction, covariance = _solve(rows, np.append(misfit, prior_weight * (prior - values)), names)
+            sizes: list[Array] = [part.residual / part.sigma for part in parts]
+            if is_tracked:  # a whole station or pass may be wrong, and would hide in a least-squares fit
+                sizes = robust_residuals(
+                    measurements, np.vstack([design, prior_rows]), np.append(misfit, prior_misfit)
+                )
+            kept = screen(measurements, sizes, outlier_threshold)
+        used = by_component(measurements, kept)
+        design, misfit = design[used], misfit[used]
+        correction, covariance = _solve(
+            np.vstack([design, prior_rows]), np.append(misfit, prior_misfit), names
+        )
         if np.linalg.norm(design @ correction) < _CONVERGED * max(np.linalg.norm(misfit), len(misfit) ** 0.5):
             redundancy = len(misfit) - len(names) + np.diag(covariance) @ prior_weight**2
             factor = float(misfit @ misfit / redundancy) if redundancy >= 1 else 1.0
@@ -139,25 +150,24 @@ def diverges(epoch: np.datetime64) -> DivergenceError:
     )
 
 
-def _equations(
+def equations(
     motion: Motion,
     trajectory: Trajectory,
     epoch: np.datetime64,
     names: tuple[str, ...],
     dynamic: int,
     parts: list[Linearised],
-    kept: list[Mask],
 ) -> tuple[Array, Array]:
     """The whitened design matrix and residuals. The `dynamic` names after the state are those of forces."""
     times = np.concatenate([part.times for part in parts])
     changes = sensitivities(motion, trajectory, epoch, times, names[6 : 6 + dynamic])
     by_part = np.split(changes, np.cumsum([len(part.times) for part in parts])[:-1])
     rows, misfits = [], []
-    for part, change, good in zip(parts, by_part, kept, strict=True):
+    for part, change in zip(parts, by_part, strict=True):
         own = [part.by_parameter.get(name, np.zeros_like(part.residual)) for name in names[6 + dynamic :]]
         design = np.dstack([part.by_state @ change, *own]) / part.sigma[..., None]
-        rows.append(design[good].reshape(-1, len(names)))
-        misfits.append((part.residual / part.sigma)[good].ravel())
+        rows.append(design.reshape(-1, len(names)))
+        misfits.append((part.residual / part.sigma).ravel())
     return np.vstack(rows), np.concatenate(misfits)
 
 

@@ -36,7 +36,7 @@ class ForceParameters(Settings):
     act."""
     empirical: tuple[Term, ...] = ()
     """Accelerations to estimate: along, cross and radial, each also with _cos and _sin for once a
-    revolution."""
+    revolution. Left out: none, or the usual ones of a geodetic satellite."""
     empirical_minutes: float | None = Field(default=None, ge=0.1)
     """Estimate a new set of them this often. Left out: one set in each arc."""
     empirical_sigma: PositiveFloat = 1e-7

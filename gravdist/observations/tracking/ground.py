@@ -9,17 +9,19 @@ import numpy as np
 import xarray as xr
 from erfa import CMPS
 
-from gravdist.arrays import Array, Mask, Times, dot, norm, rotate, rotate_back, unit
+from gravdist.arrays import Array, Indices, Mask, Times, dot, norm, rotate, rotate_back, unit
 from gravdist.dynamics import Trajectory
-from gravdist.earth.frames import geodetic
-from gravdist.earth.time import add_seconds, as_epoch
+from gravdist.earth.frames import geodetic, horizon_rotation
+from gravdist.earth.time import SECOND, add_seconds, as_epoch
 from gravdist.earth.troposphere import Troposphere
 from gravdist.formats.tracking.measurements import ROW, UNITS
 from gravdist.observations.tracking.measurements import Linearised, Measurements
 from gravdist.observations.tracking.signal import LONGEST_LEG, Path, clock_lag
 from gravdist.observations.tracking.stations import Site
 
+GEOCENTRE = ("geocentre_x", "geocentre_y", "geocentre_z")
 _SHORT_COUNT = 0.5  # s
+_LONGEST_PAUSE = 1800 * SECOND  # within a pass
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +38,12 @@ class Tracking(Measurements):
     reflector_offset: float = 0.0
     bias_sigma: float = 0.0
     """The prior of the station's bias, or 0 if that is not estimated."""
+    position_sigma: float = 0.0
+    """The same for its ITRS coordinates, in m."""
+    geocentre_sigma: float = 0.0
+    """The same for the Earth's centre of mass in the frame of the stations."""
+    shift: Array | None = None
+    """An estimated correction of `position`, which leaves the horizon as it is."""
 
     @cached_property
     def station(self) -> str:
@@ -55,24 +63,50 @@ class Tracking(Measurements):
         return self.table["time"].values
 
     @property
+    def coordinates(self) -> list[str]:
+        """The names of the parameters that are added to the station's position."""
+        return [f"{self.station}.{axis}" for axis in "xyz"]
+
+    @cached_property
+    def passes(self) -> Indices:
+        """The number of each measurement's pass."""
+        return np.cumsum(np.diff(self.times, prepend=self.times[0]) > _LONGEST_PAUSE)
+
+    @property
     def span(self) -> tuple[Times, Times]:
         room = LONGEST_LEG + 1 + self.table["count_interval"].values.max() / 2
         return add_seconds(as_epoch(self.times.min()), -room), add_seconds(as_epoch(self.times.max()), room)
 
     @property
     def parameters(self) -> dict[str, float]:
-        return {self.bias: 0.0}
+        return dict.fromkeys([self.bias, *self.coordinates, *GEOCENTRE], 0.0)
+
+    @property
+    def priors(self) -> dict[str, float]:
+        """The sigmas of those `parameters` that are estimated."""
+        sigmas = [self.bias_sigma, *[self.position_sigma] * 3, *[self.geocentre_sigma] * 3]
+        return {name: sigma for name, sigma in zip(self.parameters, sigmas, strict=True) if sigma}
 
     def subset(self, chosen: Mask) -> Self:
         return replace(self, table=self.table.isel({ROW: chosen}), position=self.position[chosen])
 
     def linearise(self, trajectory: Trajectory, parameters: Mapping[str, float]) -> Linearised:
-        times, computed, by_state = self.compute(trajectory)
+        station, centre = np.array(
+            [[parameters[name] for name in names] for names in (self.coordinates, GEOCENTRE)]
+        )
+        shift = station - centre
+        times, computed, by_state = (replace(self, shift=shift) if shift.any() else self).compute(trajectory)
         residual = self.table["value"].values - computed - parameters[self.bias]
         period = 2 * np.pi if UNITS[self.kind] == "rad" else self.table["modulus"].values
         residual -= period * np.rint(residual / np.where(period, period, np.inf))
         ones = np.ones((len(times), 1))
-        return Linearised(times, residual[:, None], self.sigma * ones, by_state[:, None], {self.bias: ones})
+        # The values depend on the satellite's state relative to the station, whose velocity is ω × r.
+        by_station = -by_state[:, :3] - np.cross(by_state[:, 3:], self.site.spin)
+        by_station = rotate_back(horizon_rotation(self.position), rotate(self.site.horizon, by_station))
+        own = dict(
+            zip(self.parameters, [ones, *by_station.T[..., None], *-by_station.T[..., None]], strict=True)
+        )
+        return Linearised(times, residual[:, None], self.sigma * ones, by_state[:, None], own)
 
     def compute(self, trajectory: Trajectory) -> tuple[Times, Array, Array]:
         """When the signals meet the satellite, the values (N,), and their derivatives (N, 6) by its state."""
@@ -95,7 +129,7 @@ class Tracking(Measurements):
 
     @cached_property
     def site(self) -> Site:
-        return Site.of(self.position, self.times)
+        return Site.of(self.position, self.times, self.shift)
 
     @property
     def _is_two_way(self) -> bool:
@@ -166,8 +200,8 @@ class Tracking(Measurements):
         return angle, rotate_back(axes, gradient)
 
 
-def by_station(table: xr.Dataset) -> Iterator[tuple[str, str, xr.Dataset]]:
-    """The rows of a tracking table for each station and kind."""
+def by_station(table: xr.Dataset) -> Iterator[tuple[str, xr.Dataset]]:
+    """The kind and the rows of each station and kind in a tracking table."""
     stations, kinds = table["station"].values, table["kind"].values
     for name, kind in sorted(set(zip(stations, kinds, strict=True))):
-        yield name, kind, table.isel({ROW: (stations == name) & (kinds == kind)})
+        yield kind, table.isel({ROW: (stations == name) & (kinds == kind)})

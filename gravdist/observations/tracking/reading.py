@@ -10,6 +10,7 @@ from gravdist.errors import InputError
 from gravdist.formats import expand, read
 from gravdist.formats.orbits.inertial import read_gcrs_orbit
 from gravdist.formats.tracking.measurements import ROW, join_tracking, read_tracking
+from gravdist.formats.tracking.post_seismic import TERM
 from gravdist.formats.tracking.sinex_stations import ENTRY
 from gravdist.messages import warn
 from gravdist.observations.tracking.positions import ObservedPositions
@@ -19,9 +20,15 @@ from gravdist.observations.tracking.stations import Network
 def read_network(locations: Sequence[str], fixed: Mapping[str, Array]) -> Network:
     tables = {file: read(file, "stations") for file in (expand(list(locations)) if locations else ())}
     for file, table in tables.items():
-        if ENTRY not in table.dims:
-            raise InputError(f"{file} holds no stations.", "Name SINEX files in station_files.")
-    return Network(fixed, list(tables.values()))
+        if not {ENTRY, TERM, "site"} & set(table.dims):
+            raise InputError(f"{file} holds no stations.", "Name SINEX or BLQ files in station_files.")
+        if table.attrs.get("origin") == "solid Earth":
+            warn(
+                f"{file} lacks the tidal motion of the geocentre, some millimetres. Ask for it with CMC: YES."
+            )
+    return Network(
+        fixed, *([each for each in tables.values() if key in each.dims] for key in (ENTRY, TERM, "site"))
+    )
 
 
 def read_positions(locations: tuple[str, ...], sigma: float = 1.0) -> ObservedPositions:

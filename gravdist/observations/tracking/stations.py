@@ -1,5 +1,6 @@
 """Where the ground stations are."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -14,10 +15,13 @@ from gravdist.earth.stations import pole_tide, solid_tide
 from gravdist.earth.time import add_seconds, format_epoch, seconds_since
 from gravdist.errors import InputError, suggest
 from gravdist.formats.tracking.measurements import ROW
+from gravdist.formats.tracking.post_seismic import TERM
 from gravdist.formats.tracking.sinex_stations import ENTRY
 from gravdist.messages import warn
+from gravdist.observations.tracking.loading import loading_displacement, modelled_loading, tabulated_loading
 
 _TIDE_STEP = 10.0  # s
+_LOOSEST = 1e4  # m, the sigma of a position whose own does not fit its column
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +30,9 @@ class Network:
 
     fixed: Mapping[str, Array]
     tables: Sequence[xr.Dataset] = ()
+    post_seismic: Sequence[xr.Dataset] = ()
+    loading: Sequence[xr.Dataset] = ()
+    """The content of BLQ files."""
 
     @cached_property
     def names(self) -> set[str]:
@@ -50,20 +57,56 @@ class Network:
         return table.isel({ROW: ~np.isin(stations, unknown)})
 
     def position(self, name: str, times: Times) -> Array:
-        """(N, 3) in the ITRS: of the instrument, with the plate's motion and without the tides."""
+        """(N, 3) in the ITRS: of the instrument, with plate and post-seismic motion and without the tides."""
         if name in self.fixed:
             return np.tile(self.fixed[name], (len(times), 1))
-        own = xr.concat(
-            [table.isel({ENTRY: table["station"].values == name}) for table in self.tables], ENTRY
-        )
-        own = own.sortby("start")
-        is_position = own["role"].values == "position"
-        marker = own.isel({ENTRY: is_position})
-        marker = marker.isel({ENTRY: np.maximum(_latest(marker, times), 0)})
-        elapsed = seconds_since(times, marker["epoch"].values)[:, None]
+        own, marker, elapsed = self._entries(name, times)
         position = marker["vector"].values + elapsed * marker["vector_rate"].values
-        of_marker = np.isin(own["point"].values, marker["point"].values)
-        return position + _eccentricity(name, own.isel({ENTRY: ~is_position & of_marker}), times, position)
+        for table in self.post_seismic:
+            terms = table.isel({TERM: table["station"].values == name})
+            position += rotate_back(horizon_rotation(position), _post_seismic(terms, times))
+        is_offset = (own["role"].values != "position") & np.isin(own["point"].values, marker["point"].values)
+        return position + _eccentricity(name, own.isel({ENTRY: is_offset}), times, position)
+
+    def sigma(self, name: str, times: Times) -> float:
+        """The largest standard deviation of a coordinate at `times`, in m."""
+        if name in self.fixed:
+            return 0.0
+        _, marker, elapsed = self._entries(name, times)
+        sigmas = np.hypot(marker["sigma"].values, elapsed * marker["sigma_rate"].values)
+        return float(np.nan_to_num(sigmas, nan=_LOOSEST).clip(max=_LOOSEST).max())
+
+    def ocean_loading(self, name: str, position: Array, times: Times) -> Array:
+        """The ITRS displacement (N, 3) in m: from a BLQ file that has the name, or else from FES2004."""
+        sites = [
+            table.isel(site=index)
+            for table in self.loading
+            for index, site in enumerate(table["site"].values)
+            if name.lower() in (site.lower(), *re.split(r"[\s_]", site.lower()))
+        ]
+        if self.loading and not sites:
+            warn(f"No BLQ file names station {name}, so its ocean loading comes from FES2004 to degree 100.")
+        loading = tabulated_loading(sites[0]) if sites else modelled_loading(position[0])
+        return rotate_back(horizon_rotation(position), loading_displacement(loading, times))
+
+    def _entries(self, name: str, times: Times) -> tuple[xr.Dataset, xr.Dataset, Array]:
+        """All of a station; the position that holds at each of `times`; and the seconds since its epoch."""
+        own = self._joined.isel({ENTRY: self._joined["station"].values == name})
+        markers = own.isel({ENTRY: own["role"].values == "position"})
+        marker = markers.isel({ENTRY: np.maximum(_latest(markers, times), 0)})
+        return own, marker, seconds_since(times, marker["epoch"].values)[:, None]
+
+    @cached_property
+    def _joined(self) -> xr.Dataset:
+        return xr.concat(self.tables, ENTRY).sortby("start")
+
+
+def _post_seismic(terms: xr.Dataset, times: Times) -> Array:
+    """East, north and up (N, 3), in m."""
+    since = np.maximum(seconds_since(times[:, None], terms["earthquake"].values), 0)
+    age = since / terms["relaxation_time"].values
+    shapes = np.where(terms["is_logarithmic"].values, np.log1p(age), -np.expm1(-age))
+    return (shapes * terms["amplitude"].values) @ np.eye(3)[terms["direction"].values]
 
 
 def _latest(entries: xr.Dataset, times: Times) -> Indices:
@@ -102,14 +145,13 @@ class Site:
     spin: Array
 
     @classmethod
-    def of(cls, position: Array, times: Times) -> "Site":
-        """From conventional ITRS positions (N, 3), to which the solid and the pole tide are added."""
+    def of(cls, position: Array, times: Times, shift: Array | None = None) -> "Site":
+        """From conventional ITRS positions (N, 3), plus the solid tide, the pole tide and any `shift`."""
         epochs = Epochs(times)
         tide = _tides(position, epochs)
         creep = (_tides(position, Epochs(add_seconds(times, _TIDE_STEP))) - tide) / _TIDE_STEP
-        vectors = (
-            rotate_back(epochs.rotation, each) for each in (position + tide, creep, epochs.angular_velocity)
-        )
+        moved = position + tide + (0.0 if shift is None else shift)
+        vectors = (rotate_back(epochs.rotation, each) for each in (moved, creep, epochs.angular_velocity))
         return cls(horizon_rotation(position) @ epochs.rotation, *vectors)
 
     @property

@@ -151,4 +151,4 @@ def test_bad_configs(fit, spektr, change, message):
 
 def test_the_laser_template_is_valid():
     config = load_config(OrbitFitConfig, tomllib.loads(template("orbit-laser")))
-    assert config.observations[0].reflector_offset == 0.251
+    assert config.observations[0].kind == "tracking"
