@@ -1,4 +1,7 @@
-"""What a format is. Each module of this package that defines `FORMAT` is found and used."""
+"""What a format is. Each module of this package that defines `FORMAT` is found and used.
+
+Formats with a signature are tried first, then those that are known but not read, then those without one.
+"""
 
 import pkgutil
 import re

@@ -51,13 +51,18 @@ def kinematic(frame):
 
 
 def test_the_older_layout_of_tu_graz(saved):
-    data = read(saved(TUG))
+    data = read(saved(TUG.replace("  ", "\xa0 ")))
     np.testing.assert_array_equal(data.time, TIMES)
     assert (data.frame, data.position[0, 0], data.covariance[1].values.tolist()) == (
         "ITRS",
         7000000.1234,
         COVARIANCE,
     )
+
+
+def test_a_table_that_names_its_frame_is_not_taken_for_that_layout(saved):
+    with pytest.warns(GravdistWarning, match="xx"):
+        assert read(saved("# frame = GCRS\n" + TUG.replace("MJD GPS time [days]", "mjd"))).frame == "GCRS"
 
 
 def test_a_groops_orbit_takes_in_its_covariance_file(saved, tmp_path):

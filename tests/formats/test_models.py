@@ -122,7 +122,7 @@ def test_bare_rates(saved, preamble):
 
 def test_grgs_with_its_changes_in_time(saved):
     before, after = (
-        load_field(saved(GRGS), epoch=epoch) for epoch in ("2004-01-01T18:00", "2005-04-02T07:30")
+        load_field(saved(GRGS.rstrip()), epoch=epoch) for epoch in ("2004-01-01T18:00", "2005-04-02T07:30")
     )
     assert (after.radius, after.gm, after.name) == (6378136.46, 3.986004415e14, "SAMPLE")
     np.testing.assert_allclose(before.c[2], [-4.84165e-4 - 1e-11, -1.5e-10, 2.439e-6], rtol=0, atol=1e-18)

@@ -16,7 +16,7 @@ from gravdist.formats.access.limits import (
     MAX_WHOLE_FILE,
 )
 from gravdist.formats.access.locations import filesystem, reaching
-from gravdist.formats.access.text import decode, text_stream
+from gravdist.formats.access.text import decode, plain_blanks, text_stream
 from gravdist.messages import warn
 
 HEAD_BYTES = 2**17
@@ -61,7 +61,7 @@ class Source:
         with self.open() as stream, text_stream(stream, self.start) as text:
             first = 1
             while block := text.read(characters or BLOCK_CHARACTERS):
-                *lines, last = (block + text.readline(MAX_LINE + 1)).split("\n")
+                *lines, last = plain_blanks(block + text.readline(MAX_LINE + 1)).split("\n")
                 # Windows and DOS leave marks where files were joined or end.
                 lines = [line.lstrip("\ufeff") + "\n" for line in lines]
                 lines += [last] if last.strip("\x1a") else []

@@ -48,7 +48,12 @@ def text_stream(stream: IO[bytes], start: bytes) -> IO[str]:
 
 
 def decode(raw: bytes) -> str:
-    return text_stream(io.BytesIO(raw), raw).read()
+    return plain_blanks(text_stream(io.BytesIO(raw), raw).read())
+
+
+def plain_blanks(text: str) -> str:
+    """Text that was copied from a web page or a mail has no-break spaces."""
+    return text.replace("\xa0", " ")
 
 
 def number(word: str) -> float:

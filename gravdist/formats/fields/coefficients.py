@@ -12,7 +12,7 @@ from gravdist.arrays import Array, Indices, Mask
 from gravdist.earth.time import MJD_ZERO
 from gravdist.errors import InputError
 from gravdist.formats.access.source import Source
-from gravdist.formats.access.text import ends_in_cut_number
+from gravdist.formats.access.text import ends_in_cut_number, separated
 from gravdist.formats.fields.model import CONSTANT, TERM, TRIANGLES, FieldModel
 from gravdist.harmonics import MAX_DEGREE, GravityField
 from gravdist.harmonics.field import PERMANENT_C20
@@ -44,7 +44,7 @@ class Terms:
         for first, lines in self._source.blocks():
             tail = (tail + lines[-20:])[-20:]
             yield from enumerate(lines, first)
-        alike = [text for text in tail if text.split()[:1] == tail[-1].split()[:1]]
+        alike = [separated(text) for text in tail if text.split()[:1] == tail[-1].split()[:1]]
         unended = len(alike) > 1 and alike[-1][-1].strip()
         if ends_in_cut_number(alike) or (unended and len(alike[-1].split()) < len(alike[-2].split())):
             raise self._source.cut_off("its last line is incomplete")

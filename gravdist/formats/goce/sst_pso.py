@@ -40,6 +40,10 @@ def read_orbit(source: Source, part: str = "reduced-dynamic") -> Iterator[xr.Dat
         known = velocity if np.isfinite(velocity).any() else None
         orbit = series(gregorian_times(rows), frame="ITRS", position=position, velocity=known)
         yield orbit.assign_attrs(satellite="L15", product=_ORBITS[part])
+    if is_held and part == "kinematic" and has_element(source, "Standard_Deviations"):
+        source.warn(
+            "the standard deviations of the kinematic orbit are left out, since their unit is not stated."
+        )
     if not is_held:
         other = next(name for name in _ORBITS if name != part)
         raise source.error(

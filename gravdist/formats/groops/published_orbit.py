@@ -15,11 +15,11 @@ from gravdist.formats.registry import Format
 from gravdist.schema import COMPONENTS, series
 
 _TITLES = [*(f"{axis} [m]" for axis in "xyz"), *(f"{name} [m^2]" for name in COMPONENTS)]
-_HEADING = re.compile(
-    r"^[# \t]*MJD(?!.*\b(UTC|TAI|TT)\b).*?"
-    + r"[ \t]+".join(rf"{title.split()[0]}(?: *\[m(?:\^?2|²)?\])?" for title in _TITLES)
-    + r"[ \t]*\n",
-    re.I | re.M,
+_HEADING = re.compile(  # a table with other words for its time, or with a setting above, is not this format
+    r"\A(?:(?![#% ]*(?:frame|time_scale) *=).*\n){0,20}?[# \t]*MJD(?!.*\b(?:UTC|TAI|TT)\b).*?"
+    + r"[ \t]+".join(re.escape(title).replace(r"\ ", " *").replace(r"\^", r"\^?") for title in _TITLES)
+    + r".*\n",
+    re.I,
 )
 
 

@@ -23,7 +23,7 @@ def read_space_weather(location: Location) -> tuple[np.datetime64, Array, Array]
     rows = []
     for line, day, words in (_fixed_rows if "BEGIN OBSERVED" in source.head else _table_rows)(source):
         try:
-            days.append(date(*map(int, re.split(r"[-\s]+", day.strip()))))
+            days.append(date(*map(int, re.split(r"[-/\s]+", day.strip()))))
             rows.append([number(word) for word in words])
         except (ValueError, TypeError):
             raise source.unreadable(

@@ -30,7 +30,7 @@ _DATA_LINE = re.compile(r"[12]\s+\w{1,6}\s.{20}")
 
 def read_tle(source: Source) -> Iterator[xr.Dataset]:
     """The sets as text, `line1` and `line2`, at their epochs. Of two for one epoch the later one counts."""
-    rows = [(line, text.strip().replace("\xa0", " ")) for line, text in source.lines()]
+    rows = [(line, text.strip()) for line, text in source.lines()]
     rows = [(line, text) for line, text in rows if _DATA_LINE.match(text) or re.match(r"[12] \d{5}", text)]
     for index, (line, text) in enumerate(rows):
         if not (_FIRST, _SECOND)[index % 2].fullmatch(text):
