@@ -63,6 +63,11 @@ class Terms:
             raise ValueError(values)
         self._rows.extend((*values, *(0.0,) * (6 - len(values)), shape, origin, end, period, line))
 
+    def add_static(self, first_line: int, values: Array) -> None:
+        """Successive lines of n, m, C, S and two sigmas."""
+        timing = np.broadcast_to([CONSTANT, np.nan, np.inf, 1.0], (len(values), 4))
+        self._rows.frombytes(np.column_stack([values, timing, first_line + np.arange(len(values))]).tobytes())
+
     def model(
         self, max_degree: int | None, normalised: bool = True, holds_rates: bool = False, **constants: Any
     ) -> FieldModel:
@@ -126,6 +131,8 @@ class Terms:
         return degree
 
     def _check_unique(self, terms: np.ndarray) -> None:
+        if np.bincount((terms["n"] * (terms["n"] + 1) / 2 + terms["m"]).astype(int)).max() == 1:
+            return
         keys = [np.nan_to_num(terms[name]) for name in ("n", "m", "shape", "end", "period")]
         order = np.lexsort(keys)
         repeated = np.all([np.diff(key[order]) == 0 for key in keys], axis=0)

@@ -17,6 +17,7 @@ from gravdist.formats.access.output import one_line, write_lines
 from gravdist.formats.access.source import Source
 from gravdist.formats.access.text import number, separated
 from gravdist.formats.fields.coefficients import Terms, stamp_day
+from gravdist.formats.fields.gsm_records import add_regular_records
 from gravdist.formats.fields.low_degrees import is_degree_one
 from gravdist.formats.fields.model import TREND, FieldModel, field_format, listed_days, period_facts
 from gravdist.version import __version__
@@ -34,13 +35,14 @@ _TIDE_FLAGS = {"zero_tide": "inclusive", "tide_free": "exclusive"}
 def read_model(source: Source) -> FieldModel:
     header = _RECORD.split(source.head, maxsplit=1)[0]
     gm, radius, degree = (_entry(source, header, name) for name in _ENTRIES)
-    keys = set(_RECORD.findall(source.head))
+    terms, begun = Terms(source), False
+    stamps = add_regular_records(terms, source, header.count("\n"))
+    keys = {"GRCOF2"} if stamps else set(_RECORD.findall(source.head))
     if keys - {"GRCOF2", "GRCOEF", "GRDOTA"}:
         cause = "the extended GRACE format of CNES/GRGS, with G_BIAS and GDRIFT records, is not read."
         raise source.error(cause, "Use the same model in the ICGEM format.")
     holds_rates = keys == {"GRDOTA"} and not any(text.startswith("GRCO") for _, text in source.lines())
-    terms, stamps, begun = Terms(source), set(), False
-    for line, text in terms.lines():
+    for line, text in () if stamps else terms.lines():
         begun = begun or bool(_RECORD.match(text))
         if not begun or not text.strip() or text.startswith(("CMMNT", "#")):
             continue

@@ -27,7 +27,7 @@ _USUAL_DAYS = 30  # of a solution whose end the note does not give
 
 
 def is_degree_one(source: Source) -> bool:
-    return bool(_DEGREE_ONE.search(source.head)) and not _OTHER_DEGREE.search(source.head)
+    return not _OTHER_DEGREE.search(source.head) and bool(_DEGREE_ONE.search(source.head))
 
 
 def _read_degree_one(source: Source) -> Iterator[xr.Dataset]:
