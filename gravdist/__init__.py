@@ -27,6 +27,9 @@ if TYPE_CHECKING:
     from gravdist.jobs.goce.daily import DailyDegreeTwo, goce_daily
     from gravdist.jobs.goce.transform import TransformedGradients, goce_transform
     from gravdist.jobs.maps import FieldMap, map_field
+    from gravdist.jobs.mass.job import MassChange, mass_change
+    from gravdist.jobs.mass.reading import load_series
+    from gravdist.jobs.mass.steps import correct_series, filter_series, regional_mass
     from gravdist.jobs.orbit.fit import OrbitFit, fit_orbit
     from gravdist.jobs.orbit.gps import GpsOrbit, orbit_from_gps
     from gravdist.jobs.orbit.gps_simulation import GpsSimulation, simulate_gps
@@ -34,6 +37,9 @@ if TYPE_CHECKING:
     from gravdist.jobs.propagate import propagate
     from gravdist.jobs.recover import Recovery, recover
     from gravdist.jobs.simulate import Simulation, simulate
+    from gravdist.mass.grids import grid_series
+    from gravdist.mass.quality import series_quality
+    from gravdist.mass.trends import fit_trend
     from gravdist.observations import Input, Observable
     from gravdist.observations.pointwise import point_equations
     from gravdist.recovery.normals import Normals, load_normals
@@ -41,6 +47,15 @@ if TYPE_CHECKING:
 
 # Imported on first use, so that the command line starts without numba or Dask.
 _HOMES = {
+    "MassChange": "gravdist.jobs.mass.job",
+    "mass_change": "gravdist.jobs.mass.job",
+    "load_series": "gravdist.jobs.mass.reading",
+    "correct_series": "gravdist.jobs.mass.steps",
+    "filter_series": "gravdist.jobs.mass.steps",
+    "regional_mass": "gravdist.jobs.mass.steps",
+    "grid_series": "gravdist.mass.grids",
+    "series_quality": "gravdist.mass.quality",
+    "fit_trend": "gravdist.mass.trends",
     "AttitudeSimulation": "gravdist.jobs.attitude.simulation",
     "simulate_attitude": "gravdist.jobs.attitude.simulation",
     "MagnetometerCalibration": "gravdist.jobs.attitude.calibrate",
@@ -110,6 +125,7 @@ __all__ = [
     "Input",
     "InputError",
     "MagnetometerCalibration",
+    "MassChange",
     "Normals",
     "Observable",
     "OrbitFit",
@@ -123,16 +139,22 @@ __all__ = [
     "combine",
     "compare",
     "convert",
+    "correct_series",
     "demo",
+    "filter_series",
     "fit_attitude",
     "fit_orbit",
+    "fit_trend",
     "goce_check_attitude",
     "goce_daily",
     "goce_transform",
+    "grid_series",
     "info",
     "load_field",
     "load_normals",
+    "load_series",
     "map_field",
+    "mass_change",
     "orbit_from_gps",
     "plan",
     "point_equations",
@@ -140,6 +162,8 @@ __all__ = [
     "propagate",
     "read",
     "recover",
+    "regional_mass",
+    "series_quality",
     "simulate",
     "simulate_attitude",
     "simulate_gps",

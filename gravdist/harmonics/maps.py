@@ -1,6 +1,6 @@
 """A field on a grid: as geoid height, gravity anomaly or equivalent water height, smoothed if wanted."""
 
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 import xarray as xr
@@ -20,6 +20,7 @@ Quantity = Literal["geoid", "gravity-anomaly", "water-height"]
 UNITS = {"geoid": "m", "gravity-anomaly": "m/s^2", "water-height": "m"}
 EARTH_OVER_WATER = 5.517  # the ratio of their mean densities
 LOAD_LOVE_NUMBERS = {
+    **{0: 0.0, 1: 0.021},  # degree 1 in the centre of figure, as TN-13 prescribes
     **{2: -0.303, 3: -0.194, 4: -0.132, 5: -0.104, 6: -0.089, 7: -0.081, 8: -0.076, 9: -0.072, 10: -0.069},
     **{12: -0.064, 15: -0.058, 20: -0.051, 30: -0.040, 40: -0.033, 50: -0.027, 70: -0.020, 100: -0.014},
     **{150: -0.010, 200: -0.007},
@@ -49,11 +50,7 @@ def field_grid(field: GravityField, quantity: str, smoothing: float, step: float
     if not 0 < step <= 90:
         raise InputError(f"A cell cannot be {step:g}° wide.", "Give the step in degrees, such as 1.")
     _check_smoothing(smoothing)
-    latitude, longitude = cell_centres(step)
-    coordinates = [
-        ("latitude", latitude, {"units": "degrees_north"}),
-        ("longitude", longitude, {"units": "degrees_east"}),
-    ]
+    coordinates = list(grid_coordinates(step).values())
     facts = {"quantity": name, "smoothing": smoothing, "units": UNITS[name]}
     return xr.DataArray(
         field_map(field, name, smoothing, step), coordinates, name=name.replace("-", "_"), attrs=facts
@@ -70,6 +67,13 @@ def cell_centres(step: float) -> tuple[Array, Array]:
     """Latitudes from the south and longitudes from 180° W, in degrees, of cells about `step` degrees wide."""
     rows = max(1, round(180 / step))
     return (np.arange(rows) + 0.5) * 180 / rows - 90, (np.arange(2 * rows) + 0.5) * 180 / rows - 180
+
+
+def grid_coordinates(step: float) -> dict[str, Any]:
+    """The `cell_centres`, for xarray."""
+    units = {"latitude": "degrees_north", "longitude": "degrees_east"}
+    centres = zip(units, cell_centres(step), strict=True)
+    return {name: (name, values, {"units": units[name], "standard_name": name}) for name, values in centres}
 
 
 def field_map(field: GravityField, quantity: Quantity, smoothing: float = 0.0, step: float = 1.0) -> Array:
@@ -111,6 +115,12 @@ def load_love_numbers(degrees: Array) -> Array:
     return np.interp(degrees, known, values) * known[-1] / np.maximum(degrees, known[-1])
 
 
+def water_height_factors(max_degree: int, radius: float) -> Array:
+    """The metres of water on the reference sphere that give a Stokes coefficient of one, by degree."""
+    degrees = np.arange(max_degree + 1.0)
+    return radius * EARTH_OVER_WATER / 3 * (2 * degrees + 1) / (1 + load_love_numbers(degrees))
+
+
 def _check_smoothing(smoothing: float) -> None:
     if 0 < smoothing < 5000:
         raise InputError("smoothing is in metres.", f"For {smoothing:g} km, write {smoothing:g}e3.")
@@ -129,4 +139,4 @@ def _degree_factors(field: GravityField, quantity: Quantity) -> Array:
         return np.full(len(degrees), field.radius)
     if quantity == "gravity-anomaly":
         return field.gm / field.radius**2 * (degrees - 1)
-    return field.radius * EARTH_OVER_WATER / 3 * (2 * degrees + 1) / (1 + load_love_numbers(degrees))
+    return water_height_factors(field.max_degree, field.radius)

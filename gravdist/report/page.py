@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from bokeh.embed import components
 from bokeh.models.ui import UIElement
+from bokeh.models.widgets import Widget
 from bokeh.resources import Resources
 from jinja2 import Environment
 
@@ -48,7 +49,9 @@ class Page:
 
     def html(self) -> str:
         script, divs = components(self._figures) if self._figures else ("", ())
-        library = Resources(mode="inline", components=["bokeh"]).render_js() if self._figures else ""
+        has_widgets = any(list(figure.select({"type": Widget})) for figure in self._figures)
+        bundles: list[Any] = ["bokeh", "bokeh-widgets"] if has_widgets else ["bokeh"]
+        library = Resources(mode="inline", components=bundles).render_js() if self._figures else ""
         source = (files(__package__) / "page.html").read_text("utf-8")
         template = Environment(autoescape=True, trim_blocks=True).from_string(source)
         content = {"title": self._title, "lead": self._lead, "blocks": self._blocks, "version": __version__}

@@ -14,6 +14,7 @@ from gravdist.recovery.adjustment import Adjustment
 from gravdist.recovery.settings import RecoverConfig
 from gravdist.recovery.setup import Setup
 from gravdist.report import Page, fields, plots
+from gravdist.report.mass import add_series_quality
 from gravdist.summary import to_json
 
 Summary = Mapping[str, Any]
@@ -75,6 +76,7 @@ def series_page(
     page.figure(plots.lines(zonals, "GPS time", "correction"), "The lowest zonal coefficients.")
     amplitudes = {label: change.degree_amplitudes() for label, change in list(changes.items())[:12]}
     page.figure(fields.degree_amplitudes(amplitudes), "The corrections of the first periods, by degree.")
+    add_series_quality(page, changes, summaries)
     return page
 
 

@@ -22,15 +22,19 @@ def file_identity(location: str) -> Any:
 
 
 def write_text(location: str, text: str) -> None:
+    write_bytes(location, text.encode())
+
+
+def write_bytes(location: str, content: bytes) -> None:
     """All or nothing, as a write to an object store is by itself."""
     system, path = fsspec.url_to_fs(location)
     if not isinstance(system, LocalFileSystem):
-        system.pipe_file(path, text.encode())
+        system.pipe_file(path, content)
         return
     system.makedirs(path.rpartition("/")[0], exist_ok=True)
     unfinished = unfinished_name(path)
     try:
-        system.pipe_file(unfinished, text.encode())
+        system.pipe_file(unfinished, content)
         system.mv(unfinished, path)
     finally:
         with suppress(FileNotFoundError):

@@ -1,0 +1,1 @@
+"""From monthly fields to mass change: corrections, filters, grids, regions, trends and quality."""
