@@ -72,8 +72,12 @@ def _features(source: Source, item: Mapping[str, Any], name: str) -> Iterator[Fe
         case "Polygon" | "MultiPolygon":
             polygons = [item["coordinates"]] if kind == "Polygon" else item["coordinates"]
             yield name, [list(rings) for rings in polygons]
-        case _:
+        case "Point" | "MultiPoint" | "LineString" | "MultiLineString" | "null":
             source.warn(f"a geometry of the type {kind} has no area, and is left out.")
+        case _:
+            raise source.error(
+                f"GeoJSON has no type {kind!r}.", "Give a Polygon, a Feature or a FeatureCollection."
+            )
 
 
 def _shapes(source: Source, file: str) -> list[Feature]:
@@ -88,6 +92,8 @@ def _shapes(source: Source, file: str) -> list[Feature]:
         with warnings.catch_warnings(action="ignore"):  # of text in other encodings
             shapes = list(shapefile.Reader(shp=io.BytesIO(content)).iterShapes())
             records = shapefile.Reader(dbf=io.BytesIO(table), encoding="latin-1").records() if table else []
+        if not all(shape and shape.shapeTypeName.startswith("POLYGON") for shape in shapes):
+            source.warn("shapes that are no polygons are left out.")
         names = [_name(record.as_dict()) for record in records] or [""] * len(shapes)
         return [
             (decode(name.encode("latin-1")), [np.split(np.array(shape.points), list(shape.parts[1:]))])

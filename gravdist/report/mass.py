@@ -6,7 +6,7 @@ from typing import Any, cast
 import numpy as np
 import xarray as xr
 from bokeh.layouts import column
-from bokeh.models import CustomJS, GlyphRenderer, LinearColorMapper
+from bokeh.models import CustomJS, LinearColorMapper
 from bokeh.models.annotations.legends import ColorBar
 from bokeh.models.layouts import Column
 from bokeh.models.widgets import Slider
@@ -27,7 +27,7 @@ _LOSS_IS_RED = interp_palette(RdBu11[::-1], 255)
 _FRAME_BYTES = 2**22  # of all frames of the slider's map, at one byte a cell
 _SHOW_FRAME = """
 const image = source.data.image[0]
-image.set(frames.subarray(slider.value * image.length, (slider.value + 1) * image.length))
+image.set(new Uint8Array(frames.buffer, frames.byteOffset + slider.value * image.length, image.length))
 slider.title = labels[slider.value]
 source.change.emit()
 """
@@ -162,7 +162,7 @@ def _slider_map(heights: xr.DataArray) -> Column:
     slider.sizing_mode = "stretch_width"
     shared = {
         "slider": slider,
-        "source": cast(GlyphRenderer, plot.renderers[-1]).data_source,
+        "source": cast(Any, plot.renderers[-1]).data_source,
         "frames": frames.ravel(),
         "labels": labels,
     }

@@ -95,15 +95,16 @@ def test_a_recovered_series_has_its_quality_its_own_filter_and_its_covariance(tm
 
 @pytest.mark.validation
 def test_the_slider_changes_the_map(files, tmp_path):
-    gravdist.mass_change(files / "north", tmp_path, regions={"basin": BASIN}, step=5, quiet=True)
+    heights = gravdist.mass_change(files / "north", tmp_path, step=5, quiet=True).grids.water_height.values
+    shown = 127 + 127 * np.clip(heights / np.percentile(np.abs(heights), 98), -1, 1)
     with browser_page() as page:
         page.goto((tmp_path / "report.html").as_uri())
         page.locator(".noUi-handle").wait_for()
         image = "[...Bokeh.documents[0].all_models].find(m => m.type == 'CustomJS').args.source.data.image[0]"
-        before = page.evaluate(f"Array.from({image})")
-        page.locator(".noUi-handle").press("Home")
-        assert page.locator(".bk-slider-title").inner_text().startswith("2010-01-01 to 2010-02-01")
-        assert np.corrcoef(before, page.evaluate(f"Array.from({image})"))[0, 1] < -0.8
+        np.testing.assert_allclose(page.evaluate(f"Array.from({image})"), shown[-1].ravel(), atol=0.51)
+        page.locator(".noUi-base").click(position={"x": 2, "y": 3})
+        page.get_by_text("2010-01-01 to 2010-02-01").wait_for()
+        np.testing.assert_allclose(page.evaluate(f"Array.from({image})"), shown[0].ravel(), atol=0.51)
         assert page.errors == []
 
 

@@ -96,6 +96,7 @@ def test_features_are_regions_in_geojson_and_in_shapefiles(tmp_path):
         (json.dumps({"type": "Polygon", "coordinates": box(0, 5, 0, 4)}), "not a list of three or more"),
         (json.dumps({"type": "Polygon", "coordinates": [box(0, 0.01, 0, 0.01)]}), "smaller than 100 km²"),
         ('{"type": "FeatureCollection", "features": []}', "no polygon"),
+        ('{"type": "polygon"}', "no type 'polygon'"),
         ("[1, 2]", "not GeoJSON"),
         ("lon,lat\n1,2", "line 1: this is neither"),
     ],
