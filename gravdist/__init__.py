@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from gravdist.jobs.convert import Conversion, convert
     from gravdist.jobs.demo import demo
     from gravdist.jobs.describe import Description, info
+    from gravdist.jobs.force_field import force_field
     from gravdist.jobs.goce.check import AttitudeCheck, goce_check_attitude
     from gravdist.jobs.goce.daily import DailyDegreeTwo, goce_daily
     from gravdist.jobs.goce.transform import TransformedGradients, goce_transform
@@ -82,6 +83,7 @@ _HOMES = {
     "demo": "gravdist.jobs.demo",
     "combine": "gravdist.jobs.combine",
     "to_frame": "gravdist.formats",
+    "force_field": "gravdist.jobs.force_field",
     "propagate": "gravdist.jobs.propagate",
     "Simulation": "gravdist.jobs.simulate",
     "simulate": "gravdist.jobs.simulate",
@@ -145,6 +147,7 @@ __all__ = [
     "fit_attitude",
     "fit_orbit",
     "fit_trend",
+    "force_field",
     "goce_check_attitude",
     "goce_daily",
     "goce_transform",

@@ -1,18 +1,19 @@
 """From the [forces] section of a config to the forces themselves, with the user's files read."""
 
-import re
 from collections.abc import Callable
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from gravdist.arrays import Array, Times
 from gravdist.dynamics import Force, ForceSettings, IntegratorSettings, Motion, OrbitForceSettings, Spacecraft
+from gravdist.dynamics.dealiasing import dealiasing_force, read_dealiasing
 from gravdist.dynamics.forces.accelerometer import LONGEST_GAP, Accelerometer
 from gravdist.dynamics.forces.drag import Drag
 from gravdist.dynamics.forces.earth_radiation import EarthRadiation
-from gravdist.dynamics.forces.ocean_tides import OceanTides, TideModel
+from gravdist.dynamics.forces.ocean_tides import AtmosphericTides, OceanTides, TideModel
 from gravdist.dynamics.forces.pole_tides import OceanPoleTide, PoleTide, ocean_pole_patterns
 from gravdist.dynamics.forces.radiation_pressure import RadiationPressure
 from gravdist.dynamics.forces.relativity import Relativity
@@ -21,25 +22,31 @@ from gravdist.dynamics.forces.solid_tides import SolidTides
 from gravdist.dynamics.forces.third_bodies import Planets, ThirdBodies
 from gravdist.dynamics.settings import SURFACE_FORCES, AccelerometerSettings
 from gravdist.dynamics.space_weather import SpaceWeather, SteadyWeather
-from gravdist.earth.time import DAY, SECOND, as_times, format_epoch
-from gravdist.errors import InputError
-from gravdist.formats import FieldModel, expand, load_model, merge, read_aod1b, read_pieces
-from gravdist.formats.access.locations import split_selectors
+from gravdist.dynamics.varying import VaryingField
+from gravdist.earth.time import DAY, as_times, format_epoch
+from gravdist.errors import InputError, suggest
+from gravdist.formats import FieldModel, expand, load_model, merge, read_pieces
 from gravdist.formats.models.space_weather import read_space_weather
-from gravdist.formats.models.tide_tables import read_ocean_pole_tide, read_ocean_tides
-from gravdist.formats.selection import choose
+from gravdist.formats.models.tide_tables import read_ocean_pole_tide
+from gravdist.formats.models.tides import read_atmospheric_tides, read_ocean_tides, tide_files
 from gravdist.harmonics import GravityField
-from gravdist.messages import warn
+from gravdist.messages import recorded_warnings, repeat_warnings, warn
 from gravdist.schema import require
-from gravdist.settings import BUNDLED_FIELDS
+from gravdist.settings import BUNDLED_FIELDS, spelling
 from gravdist.store import file_identity, fingerprint
 
 Span = tuple[np.datetime64, np.datetime64]
 
 DEFAULT_DEGREE = 120
 _OCEAN_POLE_DEGREE = 180
-_LONGEST_AOD1B_INTERVAL = 6 * 3600 * SECOND
-_FIRST_SET = re.compile(r"^\s*DATA SET.*?(\d{4}-\d\d-\d\d)[ T]+(\d\d:\d\d:\d\d)", re.MULTILINE)
+_FIELD_FORCES = (
+    "solid_tides",
+    "ocean_tides",
+    "atmospheric_tides",
+    "pole_tide",
+    "ocean_pole_tide",
+    "dealiasing",
+)
 
 
 def build_forces(
@@ -47,8 +54,12 @@ def build_forces(
     field: GravityField,
     spacecraft: Spacecraft | None = None,
     span: Span | None = None,
+    dealiasing: xr.Dataset | None = None,
 ) -> list[Force]:
-    """Every force but the static field, which gives the tide system. Long series are read for `span` only."""
+    """Every force but the static field, which gives the tide system. Long series are read for `span` only.
+
+    `dealiasing` holds the content of `dealiasing_files`, if the caller has read them already.
+    """
 
     def craft() -> Spacecraft:
         if spacecraft is None:
@@ -64,15 +75,38 @@ def build_forces(
         "planets": Planets,
         "solid_tides": lambda: _solid_tides(field),
         "ocean_tides": lambda: _ocean_tides(settings),
+        "atmospheric_tides": lambda: _atmospheric_tides(settings),
         "pole_tide": PoleTide,
         "ocean_pole_tide": lambda: _ocean_pole_tide(settings.ocean_pole_tide_file),
         "relativity": Relativity,
-        "dealiasing": lambda: _dealiasing(settings.dealiasing_files, span),
+        "dealiasing": lambda: dealiasing_force(
+            read_dealiasing(settings, span) if dealiasing is None else dealiasing
+        ),
         "drag": lambda: Drag(craft(), _weather(settings)),
         "radiation_pressure": lambda: RadiationPressure(craft()),
         "earth_radiation": lambda: EarthRadiation(craft()),
     }
     return [*(makers[name]() for name in settings.names(spacecraft is not None)), *settings.custom]
+
+
+def force_as_field(name: str, settings: OrbitForceSettings, epoch: np.datetime64) -> GravityField:
+    """The coefficients of one force at `epoch`, cut or padded to `settings.max_degree` if that is given."""
+    if (name := spelling(name, _FIELD_FORCES)) not in _FIELD_FORCES:
+        cause = f"'{name}' is no force that has Stokes coefficients."
+        raise InputError(cause, suggest(str(name), _FIELD_FORCES))
+    degree, alone = settings.max_degree, {"enabled": (name,), "disabled": (), "custom": ()}
+    changes: dict[str, Any] = alone | ({"disabled": ("atmospheric_tides",)} if name == "dealiasing" else {})
+    if degree is not None and "ocean_tide_degree" not in settings.model_fields_set:
+        changes["ocean_tide_degree"] = max(degree, 2)
+    if name in ("atmospheric_tides", "dealiasing") and not getattr(
+        settings, key := f"{name.removesuffix('s')}_files"
+    ):
+        raise InputError(f"There is no bundled model for {name}.", f"Give {key}.")
+    static = gravity_model(settings.model_copy(update={"max_degree": 0})).static
+    (force,) = build_forces(settings.model_copy(update=changes), static, span=(epoch, epoch))
+    assert isinstance(force, VaryingField)
+    field = force.at(epoch)
+    return field if degree is None else field.to_degree(degree)
 
 
 def require_whole_field(field: GravityField, name: str) -> None:
@@ -110,9 +144,15 @@ def build_motion(
 def force_inputs(settings: OrbitForceSettings, accelerometer: AccelerometerSettings | None) -> list[Any]:
     """What changes when one of the files does: for the fingerprint of a checkpoint."""
     gravity = None if settings.gravity in BUNDLED_FIELDS else settings.gravity
-    tables = (gravity, settings.ocean_tide_file, settings.ocean_pole_tide_file, settings.space_weather_file)
     measured = accelerometer.files + accelerometer.attitude if accelerometer else ()
-    return identities([*filter(None, tables), *settings.dealiasing_files, *measured])
+    return identities([*filter(None, [gravity]), *model_files(settings), *measured])
+
+
+def model_files(settings: ForceSettings) -> list[str]:
+    """The user's files of all forces, with every part of a tide model."""
+    tides = filter(None, [[*filter(None, [settings.ocean_tide_file])], settings.atmospheric_tide_files])
+    tables = filter(None, [settings.ocean_pole_tide_file, settings.space_weather_file])
+    return [*(file for model in tides for file in tide_files(model)), *tables, *settings.dealiasing_files]
 
 
 def identities(locations: list[str]) -> list[Any]:
@@ -128,14 +168,22 @@ def gravity_model(settings: OrbitForceSettings) -> FieldModel:
     return model.to_degree(settings.max_degree)
 
 
-def _read(reader: Callable[..., Any], location: str, *options: Any) -> Any:
-    """`reader(location, *options)`, which a process does once for as long as the file stays the same."""
-    return _remembered(reader, location, options, fingerprint(identities([location])))
+def _read(reader: Callable[..., Any], *arguments: Any, files: list[str] | None = None) -> Any:
+    """`reader(*arguments)`, which a process does once for as long as the `files` stay the same.
+
+    They default to those that the first argument names.
+    """
+    value, warnings = _remembered(reader, arguments, fingerprint(identities(files or [arguments[0]])))
+    repeat_warnings(warnings)
+    return value
 
 
-@lru_cache(maxsize=6)
-def _remembered(reader: Callable[..., Any], location: str, options: tuple[Any, ...], _identity: str) -> Any:
-    return reader(location, *options)
+@lru_cache(maxsize=8)
+def _remembered(
+    reader: Callable[..., Any], arguments: tuple[Any, ...], _identity: str
+) -> tuple[Any, list[str]]:
+    with recorded_warnings(hold=True) as warnings:
+        return reader(*arguments), warnings
 
 
 def _solid_tides(field: GravityField) -> SolidTides:
@@ -147,11 +195,24 @@ def _solid_tides(field: GravityField) -> SolidTides:
 
 
 def _ocean_tides(settings: ForceSettings) -> OceanTides:
-    degree = settings.ocean_tide_degree
-    if settings.ocean_tide_file is None:
-        return OceanTides(degree)
-    multipliers, amplitudes = _read(read_ocean_tides, settings.ocean_tide_file, degree)
-    return OceanTides(degree, TideModel.of(multipliers, amplitudes, degree))
+    file, degree, minor = settings.ocean_tide_file, settings.ocean_tide_degree, settings.minor_tides
+    model = _read(_ocean_model, file, degree, minor, files=tide_files([file])) if file else None
+    return OceanTides(degree, model, minor)
+
+
+def _ocean_model(location: str, degree: int, minor: bool) -> TideModel:
+    return TideModel.of(read_ocean_tides(location, degree), degree, minor)
+
+
+def _atmospheric_tides(settings: ForceSettings) -> AtmosphericTides:
+    files, degree = settings.atmospheric_tide_files, settings.ocean_tide_degree
+    return AtmosphericTides(degree, _read(_atmospheric_model, files, degree, files=tide_files(files)))
+
+
+def _atmospheric_model(locations: tuple[str, ...], degree: int) -> TideModel:
+    """The Sun's heat drives these tides, so no minor waves can be inferred from the potential."""
+    waves = read_atmospheric_tides(locations, degree)
+    return TideModel.of(waves, degree, minor=waves.admittance is not None)
 
 
 def _ocean_pole_tide(file: str | None) -> OceanPoleTide:
@@ -167,31 +228,6 @@ def _weather(settings: ForceSettings) -> SpaceWeather | SteadyWeather | None:
         return None
     first_day, flux, ap = _read(read_space_weather, settings.space_weather_file)
     return SpaceWeather(first_day, flux, ap, settings.space_weather_file)
-
-
-def _dealiasing(locations: tuple[str, ...], span: Span | None) -> SampledField:
-    data = read_aod1b(list(locations) if span is None else _aod1b_files(locations, span))
-    times = data["time"].values
-    interval = min([_LONGEST_AOD1B_INTERVAL, *np.diff(times)])
-    kept = (data["degree"].values >= 2)[:, None]  # the mass is constant, and the origin is its centre
-    c, s = kept * data["c"].values, kept * data["s"].values
-    constants = float(data.attrs["gm"]), float(data.attrs["radius"])
-    return SampledField("dealiasing", times, c, s, *constants, interval)
-
-
-def _aod1b_files(locations: tuple[str, ...], span: Span) -> list[str]:
-    """Those that `span` needs, judged by their first epochs. One that shows none is kept, to be refused."""
-    starts, unclear = {}, []
-    for file in expand(list(locations)):
-        for chosen in choose(*split_selectors(file), "dealiasing"):
-            if found := _FIRST_SET.search(chosen.source.head):
-                starts[chosen.source.name] = f"{found[1]}T{found[2]}"
-            else:
-                unclear.append(chosen.source.name)
-    first, last = np.datetime_as_string(as_times(list(span)), unit="s")
-    earliest = max((start for start in starts.values() if start <= first), default="")
-    latest = min((start for start in starts.values() if start >= last), default="9")
-    return [name for name, start in starts.items() if earliest <= start <= latest] + unclear
 
 
 def _series_in(span: Span, locations: tuple[str, ...], kind: str, variable: str) -> tuple[Times, Array]:

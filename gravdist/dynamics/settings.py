@@ -16,6 +16,7 @@ FORCE_NAMES = (
     "planets",
     "solid_tides",
     "ocean_tides",
+    "atmospheric_tides",
     "pole_tide",
     "ocean_pole_tide",
     "relativity",
@@ -38,20 +39,25 @@ class ForceSettings(Settings):
     """Which forces act beside the static field, and where their tables come from."""
 
     enabled: tuple[ForceName, ...] | None = None
-    """Any of sun, moon, planets, solid_tides, ocean_tides, pole_tide, ocean_pole_tide, relativity,
-    dealiasing, drag, radiation_pressure and earth_radiation. Left out: every model that applies, which
-    takes in dealiasing when it has files and the last three when a spacecraft is described. An empty list
-    leaves the static field alone."""
+    """Any of sun, moon, planets, solid_tides, ocean_tides, atmospheric_tides, pole_tide, ocean_pole_tide,
+    relativity, dealiasing, drag, radiation_pressure and earth_radiation. Left out: every model that applies,
+    which takes in atmospheric tides and dealiasing when they have files, and the last three when a spacecraft
+    is described. An empty list leaves the static field alone."""
     disabled: tuple[ForceName, ...] = ()
     """Forces to take out of those."""
     ocean_tide_degree: int = Field(default=100, ge=2, le=720)
-    """The highest degree of the ocean tides."""
+    """The highest degree of the ocean and atmospheric tides."""
     ocean_tide_file: File | None = None
-    """Ocean tides in the layout of the IERS's fes2004_Cnm-Snm.dat, in place of the bundled FES2004."""
+    """Ocean tides in place of the bundled FES2004: a file in the layout of the IERS's fes2004_Cnm-Snm.dat, or
+    the folder or the *_001fileList.txt of a model in TU Graz's layout."""
+    minor_tides: bool = True
+    """Add the minor ocean tides and the nodal modulation: by the model's admittance table, or inferred."""
+    atmospheric_tide_files: Files = ()
+    """Atmospheric tides in one of those two layouts, or AOD1B's tide files."""
     ocean_pole_tide_file: File | None = None
     """Desai's table desaiscopolecoef.txt, in place of the bundled one."""
     dealiasing_files: Files = ()
-    """AOD1B files, of which the sum of atmosphere and ocean (glo) is used."""
+    """AOD1B files of one release, of which the sum of atmosphere and ocean (glo) is used."""
     space_weather_file: File | None = None
     """CelesTrak's SW-All.csv or SW-All.txt, in place of the bundled copy."""
     solar_flux: float | None = Field(default=None, ge=50, le=400)
@@ -65,6 +71,8 @@ class ForceSettings(Settings):
     def _check_sources(self) -> Self:
         if "dealiasing" in (self.enabled or ()) and not self.dealiasing_files:
             raise ValueError("dealiasing is enabled but has no files.\nName AOD1B files in dealiasing_files.")
+        if "atmospheric_tides" in (self.enabled or ()) and not self.atmospheric_tide_files:
+            raise ValueError("atmospheric_tides is enabled but has no files.\nName atmospheric_tide_files.")
         if self.solar_flux is not None and self.space_weather_file is not None:
             raise ValueError("both solar_flux and space_weather_file are given.\nKeep one of them.")
         if self.solar_flux is None and self.geomagnetic_index != 15.0:
@@ -74,6 +82,7 @@ class ForceSettings(Settings):
     def names(self, has_spacecraft: bool) -> list[str]:
         """The forces that are switched on, in the order of `FORCE_NAMES`."""
         idle = (() if has_spacecraft else SURFACE_FORCES) + (() if self.dealiasing_files else ("dealiasing",))
+        idle += () if self.atmospheric_tide_files else ("atmospheric_tides",)
         chosen = set(FORCE_NAMES).difference(idle) if self.enabled is None else set(self.enabled)
         return [name for name in FORCE_NAMES if name in chosen and name not in self.disabled]
 

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -37,6 +37,13 @@ class Patterns:
         terms = np.stack([c[:, degrees, orders].T, s[:, degrees, orders].T], axis=1).reshape(-1, len(c))
         return cls(np.ascontiguousarray(terms, dtype=float), c.shape[1] - 1, gm, radius)
 
+    def field(self, weights: Array) -> GravityField:
+        """The sum for one set of `weights` (K,)."""
+        orders, degrees = np.triu_indices(self.max_degree + 1)
+        c, s = np.zeros((2, self.max_degree + 1, self.max_degree + 1))
+        c[degrees, orders], s[degrees, orders] = (self.terms @ weights).reshape(-1, 2).T
+        return GravityField(c, s, self.gm, self.radius, "unknown")
+
     def evaluate(self, weights: Array, points: Array, derivative: int) -> Array:
         """The acceleration (N, 3) or tensor (N, 3, 3) at ITRS `points`, each with its `weights` (N, K)."""
         degree = felt_degree(self.max_degree, norm(points).min(initial=np.inf) / self.radius, _FADED)
@@ -60,7 +67,12 @@ class VaryingField(GravitationalForce):
 
     @abstractmethod
     def expansion(self, epochs: Epochs) -> Iterator[tuple[slice | np.ndarray, Array, Patterns]]:
-        """Groups of epochs, each with its weights and patterns. Groups that overlap add up."""
+        """Groups of epochs, each with its weights and patterns. Each epoch is in one group."""
+
+    def at(self, epoch: np.datetime64) -> GravityField:
+        """The coefficients at one epoch, as a difference of fields."""
+        ((_, weights, patterns),) = self.expansion(Epochs(epoch))
+        return replace(patterns.field(weights[0]), name=self.name)
 
     def acceleration(self, epochs: Epochs, position: Array, velocity: Array) -> Array:
         return rotate_back(epochs.rotation, self._earth_fixed(epochs, position, 1))

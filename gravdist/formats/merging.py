@@ -17,7 +17,7 @@ OVERLAP_TOLERANCE = 1e-6
 """Of a variable's size, so 7 m in a low orbit: how far two solutions for one epoch may lie apart."""
 
 _BY_PRODUCTS = ("clock", "covariance")  # each solution has its own clock datum and its own errors
-_MUST_AGREE = ("frame", "satellite", "product", "gm", "radius")
+_MUST_AGREE = ("frame", "satellite", "product", "release", "gm", "radius")
 
 
 def merge(datasets: Iterable[xr.Dataset]) -> xr.Dataset:

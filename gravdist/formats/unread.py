@@ -76,7 +76,7 @@ _TEXT = {
     ),
     r"^\s*\d{2,3}\.\w{3} +\w+ +\d+ +\d+( +-?\d*\.\d+){4}": (
         "ocean tide models",
-        "Name it as ocean_tide_file in [forces].",
+        "Name it as ocean_tide_file or in atmospheric_tide_files in [forces].",
     ),
     r"Anm ?\(Real\)": ("tables of the ocean pole tide", "Name it as ocean_pole_tide_file in [forces]."),
     r"<Earth_(Explorer|Observation)_(File|Header)": (

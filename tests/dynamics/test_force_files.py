@@ -15,7 +15,7 @@ from gravdist.earth.time import DAY, add_seconds
 from gravdist.errors import InputError
 from gravdist.formats import load_field, write, write_field
 from gravdist.formats.models.space_weather import read_space_weather
-from gravdist.formats.models.tide_tables import read_ocean_pole_tide, read_ocean_tides
+from gravdist.formats.models.tide_tables import read_ocean_pole_tide, read_prograde_tides
 from gravdist.harmonics import GravityField, normal_field
 from gravdist.schema import series
 
@@ -90,9 +90,9 @@ def test_space_weather_file(tmp_path, text):
 @pytest.mark.parametrize(
     ("reader", "text", "message"),
     [
-        (lambda file: read_ocean_tides(file, 9), tide_text().replace("unit", "in"), "unit"),
-        (lambda file: read_ocean_tides(file, 9), tide_text()[:-25], "line 182"),
-        (lambda file: read_ocean_tides(file, 9), tide_text().replace("W0   1   1", "W0   1   0"), "twice"),
+        (lambda file: read_prograde_tides(file, 9), tide_text().replace("unit", "in"), "unit"),
+        (lambda file: read_prograde_tides(file, 9), tide_text()[:-25], "line 182"),
+        (lambda file: read_prograde_tides(file, 9), tide_text().replace("W0   1   1", "W0   1   0"), "twice"),
         (lambda file: read_ocean_pole_tide(file, 9), "n m\n2 0 1 0 1 0\n2 1 1 1 1 1\n", "order 2 is missing"),
         (read_space_weather, weather_csv().replace("08-30", "08-31"), "line 4: 2019-08-31 does not follow"),
         (read_space_weather, weather_fixed().replace("  70.0\n", "\n"), "line 2"),
@@ -127,7 +127,9 @@ def write_aod1b(folder, day):
 def test_dealiasing_reads_its_span_and_interpolates(tmp_path):
     for day in (1, 2, 3, 4, 6):
         write_aod1b(tmp_path, day)
-    settings = ForceSettings(enabled=["dealiasing"], dealiasing_files=tmp_path / "aod*.asc")
+    settings = ForceSettings(
+        enabled=["dealiasing"], disabled=["atmospheric_tides"], dealiasing_files=tmp_path / "aod*.asc"
+    )
     (force,) = build_forces(settings, normal_field(), span=(START, START + DAY))
     assert len(force.times) == 8
     epochs, c = Epochs(add_seconds(START, 22.5 * 3600)), np.zeros((3, 3))

@@ -5,11 +5,14 @@ import numpy as np
 import pytest
 
 from gravdist.arrays import norm
+from gravdist.data import load_table
 from gravdist.dynamics import Elements, ForceSettings, Motion, Spacecraft, propagate
 from gravdist.dynamics.assembly import build_forces
+from gravdist.dynamics.forces.ocean_tides import OceanTides, TideModel
 from gravdist.dynamics.forces.relativity import Relativity
 from gravdist.earth.epochs import Epochs
 from gravdist.earth.time import DAY, add_seconds
+from gravdist.formats.models.waves import Waves
 from gravdist.harmonics import egm96
 from tests import orekit
 
@@ -80,7 +83,6 @@ def difference(force, peers, path, more=0.0):
         ("moon", 1e-7),
         ("planets", 1e-4),
         ("solid_tides", 1e-5),
-        ("ocean_tides", 1e-4),
         ("drag", 0.02),
         ("radiation_pressure", 0.005),  # Orekit's solar constant is 0.44 % larger
         ("earth_radiation", 0.03),
@@ -89,6 +91,15 @@ def difference(force, peers, path, more=0.0):
 def test_force(name, tolerance, path):
     (force,) = build_forces(ForceSettings(enabled=[name]), FIELD, CRAFT)
     assert difference(force, peer_forces(name), path) < tolerance
+
+
+def test_main_ocean_tides(path):
+    """Orekit infers no minor waves, and takes the waves of 18.6 and 9.3 years with the IERS file's sign."""
+    table = load_table("fes2004")
+    table["amplitudes"][:, :2] *= -1
+    waves = Waves.of_prograde(table["multipliers"], table["amplitudes"] * table["unit"])
+    force = OceanTides(model=TideModel.of(waves, 100, minor=False))
+    assert difference(force, peer_forces("ocean_tides"), path) < 1e-4
 
 
 def test_relativity(path):

@@ -13,7 +13,7 @@ from hypothesis.extra.numpy import arrays
 from gravdist.errors import InputError
 from gravdist.formats import load_field, read, write, write_field
 from gravdist.formats.models.space_weather import read_space_weather
-from gravdist.formats.models.tide_tables import read_ocean_pole_tide, read_ocean_tides
+from gravdist.formats.models.tide_tables import read_ocean_pole_tide, read_prograde_tides
 from gravdist.formats.tracking.measurements import join_tracking, tracking_table
 from gravdist.formats.tracking.tracking_csv import write_tracking_table
 from gravdist.harmonics import GravityField
@@ -191,7 +191,7 @@ def outcome(reader, path):
 TABLES = {
     "weather csv": (read_space_weather, forces.weather_csv()),
     "weather fixed": (read_space_weather, forces.weather_fixed()),
-    "ocean tides": (lambda file: read_ocean_tides(file, 9), forces.tide_text()),
+    "ocean tides": (lambda file: read_prograde_tides(file, 9), forces.tide_text()),
     "ocean pole tide": (
         lambda file: read_ocean_pole_tide(file, 9),
         "n m Anm(Real)\n"

@@ -81,6 +81,18 @@ def read_model(source: Source) -> FieldModel:
     return replace(model, facts=_period(source, model.static.name))
 
 
+def read_constants(source: Source) -> tuple[float, float, int, int]:
+    """GM, the radius, the degree, and the number of lines in the header of a fully normalised model."""
+    header = _read_header(source, lines := source.lines())
+    _choice(source, header, "norm", {"fullynormalized": "", "normalized": ""}, "")
+    gm, radius, degree = (
+        _number(source, header, key) for key in ("gravity_constant", "radius", "max_degree")
+    )
+    if (following := next(lines, None)) is None or degree < 2:
+        raise source.cut_off("it holds no coefficients of degree 2")
+    return gm, radius, int(degree), following[0] - 1
+
+
 def write_field(field: GravityField, location: Location, remark: str = "") -> None:
     """Write `field` as ICGEM, with every digit that its numbers hold and the `remark` above the header."""
     write_lines(location, _lines(field, remark))
@@ -145,7 +157,8 @@ def _choice(source: Source, header: Header, key: str, meanings: dict[str, str], 
     for spelling, meaning in meanings.items():
         if letters.startswith(spelling):
             return meaning
-    valid = "fully_normalized or unnormalized" if key == "norm" else ", ".join(meanings.values())
+    norms = "fully_normalized" + " or unnormalized" * ("unnormalized" in meanings)
+    valid = norms if key == "norm" else ", ".join(meanings.values())
     raise source.error(f"{key} {text!r} is not known.", f"Write {valid}.", line)
 
 

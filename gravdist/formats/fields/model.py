@@ -89,7 +89,7 @@ class FieldModel:
         """The field at `epoch`; with None at the reference epoch, if the model has a single one."""
         if not self.is_time_variable:
             return self.static
-        day = self._reference_day() if epoch is None else _day_of(epoch)
+        day = self._reference_day() if epoch is None else day_of(epoch)
         terms = self._valid_terms(day)
         years = (day - terms["origin"]) / YEAR
         angle = 2 * np.pi * years / terms["period"]
@@ -195,7 +195,8 @@ def year_day(year: float) -> float:
     return float(first + year % 1 * (following - first))
 
 
-def _day_of(epoch: Epoch) -> float:
+def day_of(epoch: Epoch) -> float:
+    """The MJD of an epoch that a user gave."""
     try:
         if (
             isinstance(epoch, int | float)

@@ -1,4 +1,4 @@
-"""Ocean tides as the IERS distributes FES2004, and Desai's table of the ocean pole tide."""
+"""Tides as the IERS distributes FES2004, and Desai's table of the ocean pole tide."""
 
 import re
 from collections.abc import Iterator
@@ -6,18 +6,18 @@ from collections.abc import Iterator
 import numpy as np
 
 from gravdist.arrays import Array, Indices
+from gravdist.earth.tide_potential import doodson_multipliers
 from gravdist.formats.access.locations import Location, expand_one
 from gravdist.formats.access.source import Source, open_source
 from gravdist.formats.access.text import ends_in_cut_number, number
 
 _MAX_DEGREE = 720
 _UNIT = re.compile(r"unit\s*=\s*(?:10\s*(?:\^|\*\*)|1(?:\.0*)?e)\s*(-\d+)", re.IGNORECASE)
-_WAVE = re.compile(r"\s*\d{2,3}[.,][\dXE]{3}\s")
+_WAVE = re.compile(r"\s*\d[\dABCEXYZ]{1,2}[.,][\dABCEXYZ]{3}\s")
 _DEGREE = re.compile(r"\s*\d+\s+\d+\s")
-_DIGITS = "0123456789XE"  # Doodson's
 
 
-def read_ocean_tides(location: Location, max_degree: int) -> tuple[Indices, Array]:
+def read_prograde_tides(location: Location, max_degree: int) -> tuple[Indices, Array]:
     """Doodson multipliers (W, 6), and C⁺, S⁺, C⁻ and S⁻ as [4, wave, n, m] up to `max_degree` at most."""
     source = open_source(expand_one(location))
     unit = _UNIT.search(source.head[:4000])
@@ -32,8 +32,7 @@ def read_ocean_tides(location: Location, max_degree: int) -> tuple[Indices, Arra
     triangles = [_triangles(terms, max_degree) for terms in waves.values()]
     size = max(triangle.shape[1] for triangle in triangles)
     padded = [np.pad(t, ((0, 0), (0, size - t.shape[1]), (0, size - t.shape[1]))) for t in triangles]
-    digits = np.array([[_DIGITS.index(digit) for digit in wave.replace(".", "")] for wave in waves])
-    return digits - [0, 5, 5, 5, 5, 5], np.stack(padded, axis=1) * 10.0 ** int(unit[1])
+    return np.array(list(map(doodson_multipliers, waves))), np.stack(padded, axis=1) * 10.0 ** int(unit[1])
 
 
 def read_ocean_pole_tide(location: Location, max_degree: int) -> tuple[Array, Array]:
