@@ -109,7 +109,9 @@ def test_tides_are_subtracted_once_whether_or_not_the_file_is_corrected(tmp_path
         times, forces = missions.epochs(flight.seconds), build_forces(ForceSettings(), FIELD)
         axes = flight.to_grf @ gravdist.earth.epochs.Epochs(times).rotation.swapaxes(1, 2)
         flight.grf += to_components(axes @ tidal_tensor(times, flight.position, forces) @ axes.swapaxes(1, 2))
-    nom = files.columns(tmp_path / "nom.txt", files.nom_rows(flight, correction=1e-14 * (state == "removed")))
+    nom = files.columns(
+        tmp_path / "nom.txt", files.nom_rows(flight, flags=2 * (state == "removed"), correction=1e-14)
+    )
     orbit = missions.stored(
         missions.series(missions.epochs(flight.seconds), position=flight.position), tmp_path / "a.zarr"
     )

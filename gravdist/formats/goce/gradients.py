@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from gravdist.arrays import Array, norm
+from gravdist.arrays import Array, Mask, norm
 from gravdist.formats.access.source import Source
 from gravdist.formats.goce.columns import Record
 from gravdist.formats.goce.records import gps_times
@@ -18,6 +18,8 @@ CORRECTIONS = {
     "calibration": "Corrections/Calibration",
 }
 QUATERNION = [f"Quaternions/Q{k}" for k in "1234"]
+UNCORRECTED, CORRECTED = (0,), (1, 2)
+"""The flags of values as in Level 1b, and of those from which the changes in time are removed."""
 TENSOR = ("time", "component")
 
 _TIME = "Time_Information/GPS_Time"
@@ -41,12 +43,23 @@ def scalar_first(columns: Array) -> Array:
     return np.roll(columns, 1, axis=1)
 
 
+def tides_removed(rows: Array) -> Mask:
+    """By epoch of EGG_NOM_2: whether any value is flagged as corrected.
+
+    Where no flag tells, as among outliers and gaps, it is whether the tidal corrections are filled in.
+    """
+    corrected, uncorrected = (
+        np.isin(rows[:, 13:19], flags).any(axis=1) for flags in (CORRECTED, UNCORRECTED)
+    )
+    return np.asarray(corrected | (~uncorrected & np.nan_to_num(rows[:, 19:43]).any(axis=1)))
+
+
 def nom_dataset(source: Source, rows: Array) -> xr.Dataset:
     data = series(gps_times(rows), frame="GRF", quaternion=scalar_first(rows[:, 55:]))
     data = _with_tensors(data, rows[:, 1:19])
     for name, values in zip(CORRECTIONS, np.hsplit(rows[:, 19:55], 6), strict=True):
         data[f"correction_{name}"] = (TENSOR, values, {"units": "1/s^2"})
-    data["tides_removed"] = ("time", np.nan_to_num(rows[:, 19:43]).any(axis=1), {"units": "1"})
+    data["tides_removed"] = ("time", tides_removed(rows), {"units": "1"})
     return data.assign_attrs(product="EGG_NOM_2")
 
 

@@ -16,7 +16,7 @@ from gravdist.errors import InputError
 from gravdist.formats.access.output import write_lines
 from gravdist.formats.access.times import GPS_ZERO
 from gravdist.formats.goce.columns import Record
-from gravdist.formats.goce.gradients import CORRECTIONS, NOM, TRF
+from gravdist.formats.goce.gradients import CORRECTED, CORRECTIONS, NOM, TRF, UNCORRECTED, tides_removed
 from gravdist.formats.goce.orbits import DECIMETRE, KILOMETRE, ORBIT, rotation_record
 from gravdist.formats.orbits.checks import require_orbit
 from gravdist.formats.orbits.frames import to_frame
@@ -43,7 +43,7 @@ def write_product(data: xr.Dataset, location: str) -> None:
         ("EGG_NOM_2", NOM, _nom_rows(data)) if frame == "GRF" else ("EGG_TRF_2", TRF, _trf_rows(data))
     )
     removed = data["tides_removed"].values if "tides_removed" in data else np.array(False)
-    if (removed != (np.nan_to_num(rows[:, 19:43]).any(axis=1) if frame == "GRF" else True)).any():
+    if (removed != (tides_removed(rows) if frame == "GRF" else True)).any():
         setting = "removed" if removed.any() else "present"
         warn(f'{location} cannot say that the tides are {setting}. Read it with tides = "{setting}".')
     _write(location, product, "", _records(record, rows))
@@ -72,7 +72,10 @@ def _tensors(data: xr.Dataset, *names: str) -> list[Array]:
 def _measured(data: xr.Dataset) -> list[Array]:
     unknown = np.full(data["gradients"].shape, np.nan)
     sigmas = data["gradient_sigma"].values if "gradient_sigma" in data else unknown
-    return [data["gradients"].values, sigmas, *_tensors(data, "gradient_flag")]
+    (flags,) = _tensors(data, "gradient_flag")
+    if "gradient_flag" not in data and "tides_removed" in data:
+        flags += np.where(data["tides_removed"].values, CORRECTED[0], UNCORRECTED[0]).reshape(-1, 1)
+    return [data["gradients"].values, sigmas, flags]
 
 
 def _nom_rows(data: xr.Dataset) -> Array:
