@@ -20,6 +20,10 @@ class InputError(GravdistError, ValueError):
     """A file, setting or argument cannot be used. Commands exit with status 2."""
 
 
+class NoDataError(InputError):
+    """A file is sound but holds none of the wanted data, as for a day on which an instrument was off."""
+
+
 class UnderdeterminedError(InputError):
     """The data do not determine the unknowns that were asked for."""
 

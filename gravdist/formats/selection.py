@@ -2,12 +2,13 @@
 
 import re
 from collections import deque
-from collections.abc import Generator
+from collections.abc import Generator, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass
 
 import xarray as xr
 
-from gravdist.errors import InputError
+from gravdist.errors import InputError, NoDataError
 from gravdist.formats.access.archives import Member, is_archive, open_archive
 from gravdist.formats.access.locations import split_selectors
 from gravdist.formats.access.source import Source, open_source
@@ -22,13 +23,30 @@ class Chosen:
     selectors: tuple[str, ...]  # those that are left to apply
 
 
-def choose(file: str, selectors: tuple[str, ...], wanted: str | None) -> Generator[Chosen, None, None]:
+class SharedArchive(ExitStack):
+    """One archive, unpacked when first needed and then not again for the members that fit `patterns`."""
+
+    def __init__(self, patterns: Sequence[str]) -> None:
+        super().__init__()
+        self._patterns = patterns
+        self._members: list[Member] | None = None
+
+    def members(self, source: Source) -> list[Member]:
+        if self._members is None:
+            self._members = self.enter_context(open_archive(source, _read_through, self._patterns))
+        return self._members
+
+
+def choose(
+    file: str, selectors: tuple[str, ...], wanted: str | None, shared: SharedArchive | None = None
+) -> Generator[Chosen, None, None]:
     """`file` itself, or those members of it that form one series. Read each before asking for the next."""
     source = open_source(file)
     if not is_archive(source):
         yield Chosen(source, identify(source), selectors)
         return
-    with open_archive(source, _read_through) as members:
+    with SharedArchive(selectors[:1]) as own:
+        members = (shared or own).members(source)
         for member, format in _fitting(source, members, selectors[0] if selectors else None, wanted):
             yield Chosen(member.source, format, selectors[1:])
 
@@ -72,8 +90,9 @@ def _fitting(
 ) -> list[tuple[Member, Format]]:
     named = [member for member in members if pattern is None or member.matches(pattern)]
     if not named:
-        cause = f"no member matches {pattern!r}." if members else "the archive holds no file."
-        raise archive.error(cause, _choices(archive, members) or "Download or copy it again.")
+        if members:
+            raise NoDataError(f"{archive}: no member matches {pattern!r}.", _choices(archive, members))
+        raise archive.error("the archive holds no file.", "Download or copy it again.")
     known = [(member, format) for member in named if (format := recognise(member.source))]
     if not known:
         identify(named[0].source)

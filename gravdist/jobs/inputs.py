@@ -9,7 +9,9 @@ import xarray as xr
 from gravdist import store
 from gravdist.errors import InputError
 from gravdist.formats import expand, write_zarr
+from gravdist.formats.access.locations import filesystem
 from gravdist.formats.access.output import refuse_to_overwrite
+from gravdist.formats.stores import is_store
 from gravdist.settings import BUNDLED_FIELDS
 
 
@@ -49,5 +51,12 @@ class Inputs:
         for pattern in set(self.named) - set(self._files) - set(BUNDLED_FIELDS):
             if not pattern.startswith(self._folder):
                 with suppress(InputError):  # a missing file is named by whatever reads it
-                    self._files[pattern] = expand(pattern)
+                    self._files[pattern] = [_within_folder(file) for file in expand(pattern)]
         refuse_to_overwrite([file for files in self._files.values() for file in files], outputs)
+
+
+def _within_folder(location: str) -> str:
+    """A plain folder stands for a file in it: results may go beside its files, but must not replace it."""
+    system, path = filesystem(location)
+    is_folder = not location.startswith("http") and system.isdir(path) and not is_store(location)
+    return f"{location}/file" if is_folder else location

@@ -1,7 +1,9 @@
 """Read each input file once, on a worker, into Zarr pieces of a day."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -9,11 +11,20 @@ import xarray as xr
 
 from gravdist import formats, store
 from gravdist.arrays import norm
-from gravdist.errors import InputError
+from gravdist.earth.time import SECOND
+from gravdist.errors import InputError, NoDataError
 from gravdist.execution import Executor
+from gravdist.formats.access.locations import covariance_file, filesystem, split_selectors
+from gravdist.formats.grace.distribution import Offer
+from gravdist.formats.grace.screening import Screening
+from gravdist.formats.selection import SharedArchive
 from gravdist.messages import redact, warn
 from gravdist.observations import Input
+from gravdist.observations.series import Span
 from gravdist.schema import require
+
+EVER = Span(np.datetime64("1900-01-01", "ns"), np.datetime64("2200-01-01", "ns"))
+SLIVER = 300.0  # s: what a daily file may hold of its neighbours
 
 
 @dataclass(frozen=True)
@@ -27,20 +38,47 @@ class Piece:
     last: str
     rows: int
     polar_distance: float  # rad, of the position nearest to a pole
+    product: str = ""  # of Level-1B, where gravdist has picked it
+
+    @property
+    def seconds(self) -> float:
+        return float((np.datetime64(self.last) - np.datetime64(self.first)) / SECOND)
 
 
-def ingest(executor: Executor, inputs: Sequence[Input], folder: str) -> list[list[Piece]]:
-    """The pieces of each input. Unchanged files that an earlier run has read are not read again."""
-    files = [
-        [(file, entry.kind, (*entry.needs,), (*entry.extras,)) for file in _files(entry)] for entry in inputs
-    ]
-    requests = list(dict.fromkeys(request for group in files for request in group))
-    read = executor.map(_read_file, requests, folder, description="Reading")
-    pieces = dict(zip(requests, read, strict=True))
-    used = {piece.location.split("/")[-2] for group in pieces.values() for piece in group}
-    for name in set(store.children(folder)) - used:
+@dataclass(frozen=True)
+class _Request:
+    """One series of one file."""
+
+    location: str
+    kind: str
+    needs: tuple[str, ...]
+    extras: tuple[str, ...]
+    screening: Screening | None
+
+
+@dataclass(frozen=True)
+class _Outcome:
+    home: str  # the name of its folder
+    pieces: list[Piece]
+    absence: tuple[str, str] | None  # why there are none, and the remedy
+
+
+def ingest(
+    executor: Executor, inputs: Sequence[Input], folder: str, skip_empty: bool = False, limits: Span = EVER
+) -> list[list[Piece]]:
+    """The pieces of each input. Unchanged files that an earlier run has read are not read again.
+
+    One task reads all that is wanted of an archive. With `skip_empty`, a file without data is only a warning.
+    """
+    offered = [{offer: _request(entry, offer) for offer in _offers(entry, limits)} for entry in inputs]
+    by_file: dict[str, list[_Request]] = defaultdict(list)
+    for request in dict.fromkeys(request for offers in offered for request in offers.values()):
+        by_file[split_selectors(request.location)[0]].append(request)
+    read = executor.map(_read_file, list(by_file.values()), folder, description="Reading")
+    outcomes = dict(zip(chain(*by_file.values()), chain(*read), strict=True))
+    for name in set(store.children(folder)) - {outcome.home for outcome in outcomes.values()}:
         store.remove(f"{folder}/{name}")
-    return [[piece for request in group for piece in pieces[request]] for group in files]
+    return [_best({o: outcomes[request] for o, request in offers.items()}, skip_empty) for offers in offered]
 
 
 def load_pieces(pieces: Sequence[Piece]) -> xr.Dataset:
@@ -50,26 +88,77 @@ def load_pieces(pieces: Sequence[Piece]) -> xr.Dataset:
     return parts[0] if len(parts) == 1 else formats.merge(parts)
 
 
-def _files(entry: Input) -> list[str]:
+def _offers(entry: Input, limits: Span) -> list[Offer]:
     if not entry.files:
         raise InputError(f"`{entry.key}` is an empty list.", "Name at least one file.")
-    return formats.expand(entry.files)
+    return [Offer(file) for file in formats.expand(entry.files)]
 
 
-def _read_file(request: tuple[str, str, tuple[str, ...], tuple[str, ...]], folder: str) -> list[Piece]:
-    file, kind, needs, extras = request
-    home = f"{folder}/{store.fingerprint(store.file_identity(file), kind, needs, extras)}"
+def _request(entry: Input, offer: Offer) -> _Request:
+    return _Request(offer.location, entry.kind, (*entry.needs,), (*entry.extras,), None)
 
-    def read() -> list[dict[str, Any]]:
-        days = _whole_days(_usable(part, file, needs, extras) for part in formats.read_pieces(file, kind))
-        if entries := [_save(day, f"{home}/{number}", redact(file)) for number, day in enumerate(days)]:
-            return entries
-        raise InputError(f"{file} holds no epoch with a value.", "Take it off the list, or replace it.")
 
-    def is_whole(entries: list[dict[str, Any]]) -> bool:
-        return all(store.read_marker(f"{home}/{number}") for number in range(len(entries)))
+def _best(outcomes: Mapping[Offer, _Outcome], skip_empty: bool) -> list[Piece]:
+    """For each day, the pieces of the first offers that have data for it."""
+    pieces: list[Piece] = []
+    for rank in sorted({offer.rank for offer in outcomes}):
+        taken = {piece.first[:10] for piece in pieces if piece.seconds > SLIVER}
+        for offer, outcome in ((offer, outcome) for offer, outcome in outcomes.items() if offer.rank == rank):
+            pieces += [replace(p, product=offer.product) for p in outcome.pieces if p.first[:10] not in taken]
+    covered = {piece.first[:10] for piece in pieces if piece.seconds > SLIVER}
+    absences = [(offer, outcome.absence) for offer, outcome in outcomes.items() if outcome.absence]
+    if not pieces:
+        raise InputError(*min(absences, key=lambda entry: entry[0].is_optional)[1])
+    for offer, (cause, _) in absences:
+        if offer.is_optional or offer.date in covered:
+            continue
+        if not skip_empty:
+            raise InputError(cause, "Take the file off the list, or set skip_bad_arcs = true under [run].")
+        warn(f"{cause} It is left out.")
+    return pieces
 
-    return [Piece(f"{home}/{k}", **entry) for k, entry in enumerate(store.remembered(home, read, is_whole))]
+
+def _read_file(requests: Sequence[_Request], folder: str) -> list[_Outcome]:
+    patterns = [pattern for request in requests for pattern in split_selectors(request.location)[1][:1]]
+    with SharedArchive(patterns) as archive:
+        return [_read_series(request, archive, folder) for request in requests]
+
+
+def _read_series(request: _Request, archive: SharedArchive, folder: str) -> _Outcome:
+    file = request.location
+    name = store.fingerprint(
+        _identities(file), request.kind, request.needs, request.extras, request.screening
+    )
+    home = f"{folder}/{name}"
+
+    def read() -> dict[str, Any]:
+        parts = formats.read_pieces(file, request.kind, archive)
+        if request.screening:
+            parts = (request.screening.screen(part, file) for part in parts)
+        days = _whole_days(_usable(part, file, request.needs, request.extras) for part in parts)
+        try:
+            entries = [_save(day, f"{home}/{number}", redact(file)) for number, day in enumerate(days)]
+        except NoDataError as error:
+            return {"days": [], "absence": [redact(error.cause), redact(error.remedy)]}
+        absence = [f"{redact(file)} holds no epoch with a value.", "Take it off the list, or replace it."]
+        return {"days": entries, "absence": None if entries else absence}
+
+    def is_whole(value: dict[str, Any]) -> bool:
+        return all(store.read_marker(f"{home}/{number}") for number in range(len(value["days"])))
+
+    value = store.remembered(home, read, is_whole)
+    return _Outcome(
+        name, [Piece(f"{home}/{k}", **day) for k, day in enumerate(value["days"])], value["absence"]
+    )
+
+
+def _identities(file: str) -> list[Any]:
+    """Of the file, and of the covariance file that its reader takes in."""
+    identities = [store.file_identity(file)]
+    if covariance := covariance_file(split_selectors(file)[0]):
+        system, path = filesystem(covariance)
+        identities += [store.file_identity(covariance)] if system.exists(path) else []
+    return identities
 
 
 def _usable(data: xr.Dataset, file: str, needs: Sequence[str], extras: Sequence[str]) -> xr.Dataset:

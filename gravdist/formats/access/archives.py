@@ -4,7 +4,7 @@ import io
 import re
 import tarfile
 import zipfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
@@ -13,7 +13,7 @@ from typing import IO, Any
 
 from gravdist.errors import InputError
 from gravdist.formats.access.compression import compression_of, guarded, refusing_damage, too_large
-from gravdist.formats.access.limits import MAX_MEMBERS
+from gravdist.formats.access.limits import MAX_KEPT, MAX_MEMBERS
 from gravdist.formats.access.source import HEAD_BYTES, Source, unwrap
 
 Entry = tuple[str, int, Callable[[], Any] | None]  # path, size, and what opens it if it is a file
@@ -26,9 +26,11 @@ class Member:
 
     def matches(self, pattern: str) -> bool:
         """Whether `pattern` fits the path, or the path from some folder on."""
-        return (
-            self.path == pattern or fnmatchcase(self.path, pattern) or fnmatchcase(self.path, f"*/{pattern}")
-        )
+        return _matches(self.path, pattern)
+
+
+def _matches(path: str, pattern: str) -> bool:
+    return path == pattern or fnmatchcase(path, pattern) or fnmatchcase(path, f"*/{pattern}")
 
 
 def is_workbook(source: Source) -> bool:
@@ -43,15 +45,18 @@ def is_archive(source: Source) -> bool:
 
 
 @contextmanager
-def open_archive(archive: Source, examine: Callable[[Source], None] | None = None) -> Iterator[list[Member]]:
+def open_archive(
+    archive: Source, examine: Callable[[Source], None] | None = None, keep: Sequence[str] = ()
+) -> Iterator[list[Member]]:
     """The files in `archive` and in the archives inside it, readable until the block ends.
 
+    Members that match a pattern in `keep` stay in memory, so that reading them unpacks nothing again.
     If the archive is cut off, `examine` gets the last file in it, and may raise an error that says more.
     """
     with ExitStack() as stack:
         members: list[Member] = []
         try:
-            members.extend(_Listing(archive, stack).members(archive, ""))
+            members.extend(_Listing(archive, stack, keep).members(archive, ""))
         except InputError as error:
             if examine and members and "cut off" in error.cause:
                 examine(members[-1].source)
@@ -63,6 +68,8 @@ def open_archive(archive: Source, examine: Callable[[Source], None] | None = Non
 class _Listing:
     outermost: Source
     stack: ExitStack
+    keep: Sequence[str]
+    room: int = MAX_KEPT
     count: int = 0
     size: int = 0
 
@@ -75,7 +82,7 @@ class _Listing:
                 if opener is None or re.search(r"(^|/)(\._|__MACOSX/|\.DS_Store)", path):
                     continue
                 path = prefix + path.removeprefix("./")
-                source = self._source(path, opener, archive.depth + 1)
+                source = self._source(path, size, opener, archive.depth + 1)
                 if is_archive(source):
                     yield from self.members(source, f"{path}/")
                 else:
@@ -91,7 +98,7 @@ class _Listing:
         if self.size > self.outermost.limit:
             raise too_large(self.outermost.name, self.outermost.limit)
 
-    def _source(self, path: str, opener: Callable[[], Any], depth: int) -> Source:
+    def _source(self, path: str, size: int, opener: Callable[[], Any], depth: int) -> Source:
         name, limit = f"{self.outermost.name}#{path}", self.outermost.limit
 
         def open_member() -> IO[bytes]:
@@ -99,9 +106,15 @@ class _Listing:
                 return guarded(opener(), name, limit)
 
         # Going back in a compressed archive means starting over, so the beginning is read only once.
+        is_kept = size <= self.room and any(_matches(path, pattern) for pattern in self.keep)
         with open_member() as stream:
             start = stream.read(HEAD_BYTES)
-        if len(start) < HEAD_BYTES:
+            if is_kept:
+                try:
+                    start, self.room = start + stream.read(size), self.room - size
+                except InputError:  # it is cut off, and its reader will say where
+                    is_kept = False
+        if is_kept or len(start) < HEAD_BYTES:
             return unwrap(name, partial(io.BytesIO, start), limit, depth)
         if compression_of(start):
             return unwrap(name, open_member, limit, depth)

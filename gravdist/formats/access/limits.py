@@ -3,6 +3,8 @@
 MAX_NESTING = 4
 """Layers of compression and archives around a file; a .tgz of .gz files has three."""
 MAX_MEMBERS = 50_000
+MAX_KEPT = 2**29
+"""Bytes of an archive's selected members that stay in memory. Further ones are unpacked a second time."""
 MAX_LINE = 2**20
 """Characters."""
 MAX_WHOLE_FILE = 2**31

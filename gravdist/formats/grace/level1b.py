@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
+from gravdist.errors import NoDataError
 from gravdist.formats.access.columns import read_columns
 from gravdist.formats.access.source import Source
 from gravdist.formats.grace.header import Header, find_header, read_header
@@ -21,8 +22,10 @@ def read_level1b(source: Source) -> Iterator[xr.Dataset]:
         raise source.error(f"gravdist does not read the product {name}.", f"It reads {', '.join(PRODUCTS)}.")
     product = PRODUCTS[name]
     records = (_binary_records if header.is_binary else _text_records)(header, product)
+    if not len(records) and header.records:
+        raise source.cut_off(f"the header counts {header.records} records, but it holds no records")
     if not len(records):
-        raise source.error("it holds a header but no records.", "Leave this day out, or fetch it again.")
+        raise NoDataError(f"{source}: the product was issued with no records.", "Leave this day out.")
     if header.records not in (None, len(records)):
         source.warn(f"the header counts {header.records} records, but the file holds {len(records)}.")
     counts = _flag_counts(records["flags"], product)

@@ -9,11 +9,13 @@ import xarray as xr
 
 from gravdist.arrays import Times
 from gravdist.earth.time import seconds_since
-from gravdist.schema import series
+from gravdist.schema import diagonal_covariance, series
 
 EPOCH = np.datetime64("2000-01-01T12:00", "ns")
 GYRO_TURN = 2 * 5758.0
 """Degrees after which the accumulated angle of a gyro wraps around."""
+
+_UNKNOWN = 1e30  # m; the files have 1e33 for a formal error that is not known
 
 Fields = list[tuple[Any, ...]]
 
@@ -52,7 +54,12 @@ def letters(records: np.ndarray) -> set[str]:
 
 def _orbit(records: np.ndarray) -> xr.Dataset:
     frame, state = "GCRS" if "I" in letters(records) else "ITRS", records["state"]
-    return series(record_times(records), frame=frame, position=state[:, 0:3], velocity=state[:, 6:9])
+    sigmas = np.where((state[:, 3:6] > 0) & (state[:, 3:6] < _UNKNOWN), state[:, 3:6], np.nan)
+    covariance = diagonal_covariance(sigmas) if np.isfinite(sigmas).any() else None
+    position, velocity = state[:, 0:3], state[:, 6:9]
+    return series(
+        record_times(records), frame=frame, position=position, velocity=velocity, covariance=covariance
+    )
 
 
 def _ranging(records: np.ndarray) -> xr.Dataset:
@@ -61,6 +68,16 @@ def _ranging(records: np.ndarray) -> xr.Dataset:
     distance, rate, acceleration = corrected.T
     data = series(record_times(records), range=distance, range_rate=rate, range_acceleration=acceleration)
     return data.assign(phase_break=("time", records["flags"] & 1 > 0))
+
+
+def _microwave_ranging(records: np.ndarray) -> xr.Dataset:
+    """With what screening needs: the weakest of the four signals, and the antenna correction of the rate."""
+    weakest = 0.1 * records["signal_to_noise"].min(axis=1)
+    is_stated = records["signal_to_noise"].any(axis=1)
+    return _ranging(records).assign(
+        signal_to_noise=("time", np.where(is_stated, weakest, np.nan), {"units": "dB-Hz"}),
+        antenna_rate=("time", records["antenna"][:, 1].astype(float), {"units": "m/s"}),
+    )
 
 
 def _acceleration(records: np.ndarray) -> xr.Dataset:
@@ -126,7 +143,7 @@ PRODUCTS = {
     "KBR1B": Product(
         "ranging",
         _RANGES,
-        _ranging,
+        _microwave_ranging,
         _GAP_FLAGS | {1: "antenna_unreliable", 2: "antenna_interpolated", 5: "time_tag_corrected"},
         (1, 7),
     ),
