@@ -80,12 +80,14 @@ def _running_sum(steps: Array, first: Indices, values: Array) -> Array:
     result = np.zeros(values.shape)
     for i in range(len(steps)):
         before, after = result[i], result[i + 1]
-        for j in range(steps.shape[1]):
+        for j in range(0, steps.shape[1] - 1, 2):  # two at a time halves the traffic to memory
             weight, sample = steps[i, j], values[first[i] + j]
+            other_weight, other = steps[i, j + 1], values[first[i] + j + 1]
             for column in range(len(sample)):
-                after[column] += weight * sample[column]
+                after[column] += weight * sample[column] + other_weight * other[column]
+        weight, sample = steps[i, -1] * (steps.shape[1] % 2), values[first[i] + steps.shape[1] - 1]
         for column in range(len(after)):
-            after[column] += before[column]
+            after[column] = (after[column] + weight * sample[column]) + before[column]
     return result
 
 

@@ -95,10 +95,10 @@ class Flight:
         )
 
 
-def fly(field, days, forces=((), ()), step=5.0, height=450e3, inclination=89.0):
-    """A pair 220 km apart. `forces` are those beside the field, for each satellite."""
+def fly(field, days, forces=((), ()), step=5.0, height=450e3, inclination=89.0, separation=220e3):
+    """A pair. `forces` are those beside the field, for each satellite."""
     times, states = epochs(np.arange(0, days * 86_400, step)), []
-    for behind, own in zip((0.0, 220e3), forces, strict=False):
+    for behind, own in zip((0.0, separation), forces, strict=False):
         elements = Elements(
             RADIUS + height, 0.001, np.radians(inclination), mean_anomaly=-behind / (RADIUS + height)
         )

@@ -3,7 +3,7 @@
 import erfa
 import numpy as np
 
-from gravdist.arrays import Array, unit
+from gravdist.arrays import Array, cross, unit
 
 DIRECTIONS = ("along", "cross", "radial")
 """The names of the axes of `orbital_rotation`."""
@@ -52,5 +52,5 @@ def lnof_rotation(position: Array) -> Array:
 
 def orbital_rotation(position: Array, velocity: Array) -> Array:
     """(..., 3, 3), turning coordinates into along-track, cross-track (along r × v) and radial ones."""
-    radial, cross = unit(position), unit(np.cross(position, velocity))
-    return np.stack([np.cross(cross, radial), cross, radial], axis=-2)
+    radial, normal = unit(position), unit(cross(position, velocity))
+    return np.stack([cross(normal, radial), normal, radial], axis=-2)

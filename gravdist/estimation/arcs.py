@@ -1,6 +1,6 @@
 """The one interface between the observables and the estimation."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -24,6 +24,32 @@ class Channel:
     band: float  # the highest frequency, in Hz, at which the unknowns shape it; 0 if they hardly do
     smooth_terms: int = 0  # if not 0, only a polynomial of so many terms through it enters the normals
     rough: Mask | None = None  # where the signal itself may jump from sample to sample
+    scale: Array | None = None  # each sample's standard deviation, relative to the noise model
+    regression: Sequence[Array] = ()  # of each sample's error on that of the channel before, two before, ...
+    satellite: str = ""  # tells channels of one name apart
+
+    @property
+    def label(self) -> str:
+        return f"{self.name} {self.satellite}".strip()
+
+
+@dataclass(frozen=True)
+class Link:
+    """What ties a chunk to its neighbours. Its first local parameters are the state that it inherits.
+
+    The state is `origin` plus those parameters at the start, and `end + transition @ local` plus the effect
+    of the field at the epoch `until`. A chunk that starts there inherits it.
+    """
+
+    until: np.datetime64
+    origin: Array
+    end: Array
+    transition: Array
+    sigmas: Array  # a priori, of each local parameter about 0; those of the state count where an arc starts
+    components: Sequence[str]  # by parameter, "" or the process noise whose amplitude multiplies its sigma
+    frequencies: (
+        Array  # Hz, at which each acts on the channels that carry the unknowns; infinite if it does not
+    )
 
 
 @dataclass(frozen=True)
@@ -32,16 +58,20 @@ class Design:
 
     mixing: Sequence[Mixing]
     partials: Sequence[NodePartials]
+    transition: Array | None = None  # the mixing of the state at the end of a linked chunk
 
 
 @dataclass(frozen=True)
 class ArcEquations:
-    """Linearised observations of one arc: residual ≈ mixing @ partials @ x + local @ y, by channel."""
+    """Linearised observations of an arc or chunk: residual ≈ mixing @ partials @ x + local @ y."""
 
     start: np.datetime64
     channels: Sequence[Channel]
     design: Callable[[], Design]  # costly, and a pass over the residuals does without it
     track: Array  # a few ITRS positions (N, 3), for maps
+    link: Link | None = None
+    fitted: Callable[[Array], Mapping[str, tuple[Array, Array]]] | None = None
+    """From the local parameters, what else they tell: by name, seconds from the start and values."""
 
 
 class NodeValues:
@@ -50,6 +80,9 @@ class NodeValues:
     def __init__(self, x: Array) -> None:
         self._x = x
         self._synthesis: dict[int, Synthesis] = {}
+
+    def __len__(self) -> int:
+        return len(self._x)
 
     def __call__(self, partials: Sequence[NodePartials]) -> Array:
         return np.concatenate([part.contract(self._prepared(part)(part.points)) for part in partials])

@@ -7,7 +7,6 @@ import numpy as np
 
 from gravdist.arrays import Array, Indices
 from gravdist.estimation import blas
-from gravdist.estimation.arcs import adjoint
 from gravdist.estimation.compression import ReducedArc
 from gravdist.harmonics import Layout
 
@@ -69,15 +68,17 @@ class BlockNormals:
         self.right_side = np.zeros(len(layout))
         self._rows_per_arc = rows_per_arc
         self._pending: list[Array] = []
+        self._carried: Array = np.zeros((len(layout), 0))
 
     def add(self, arc: ReducedArc, seed: int) -> None:
         mixing = arc.mixing
         if len(mixing) > self._rows_per_arc:
             signs = np.random.default_rng(seed).choice([-1.0, 1.0], (self._rows_per_arc, len(mixing)))
             mixing = signs @ mixing / np.sqrt(self._rows_per_arc)
-        columns = adjoint(arc.partials, np.vstack([arc.residual @ arc.mixing, mixing]).T)
+        columns = arc.columns(np.vstack([arc.residual @ arc.mixing, mixing, arc.carry]), self._carried)
         self.right_side += columns[:, 0]
-        self._pending.append(columns[:, 1:])
+        self._pending.append(columns[:, 1 : 1 + len(mixing)])
+        self._carried = columns[:, 1 + len(mixing) :]
         if sum(columns.shape[1] for columns in self._pending) >= _BUFFERED_ROWS:
             self._flush()
 

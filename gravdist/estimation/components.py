@@ -1,175 +1,296 @@
-"""Variance components: from post-fit residuals to better weights for channels, arcs and whole groups."""
+"""Variance component estimation: from post-fit residuals to better weights.
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+Each knot of a channel's spectrum, and each component of the process noise, has a variance. One step
+multiplies it by its weighted sum of squared residuals over its redundancy. The fixed point is the
+restricted maximum likelihood estimate.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Literal
 
 import numpy as np
 import xarray as xr
 
-from gravdist.arrays import Array
+from gravdist.arrays import Array, Mask
+from gravdist.estimation.arcs import ArcEquations
 from gravdist.estimation.noise import NoiseModel
-from gravdist.estimation.residuals import channel_names, of_channel
-from gravdist.estimation.spectra import first_sound_bin, fit_noise, mismatch, restore_absorbed
-from gravdist.estimation.weighting import Weights, arc_key
+from gravdist.estimation.residuals import (
+    Accounting,
+    Evidence,
+    Tally,
+    by_channel,
+    pooled_evidence,
+    tally,
+    usual_step,
+)
+from gravdist.estimation.robust import GROSS, arc_variances, arcs_matter, gross_variances
+from gravdist.estimation.smoothing import PostFit, smooth
+from gravdist.estimation.spectra import through_knots
+from gravdist.estimation.weighting import Weights, screen, weigh_arcs
 
 SETTLED = 0.15
-"""A change of variance below this share is not worth another pass: it moves formal errors by a few %."""
+"""A change of variance below this share is not worth another pass: it moves formal errors by 7 %."""
 
-_FALLING = 0.3  # the residuals' power over that of the noise model
+_OUT_OF_BAND = np.log(3.0)  # the same for noise that reaches the unknowns only through local parameters
+_SIGNIFICANT = 3.5  # standard deviations: of a hundred components, seldom one goes beyond by chance
+_LARGEST_STEP = 1e6  # of a variance at once; keeps exact data from making it zero
+_LEAST_PROCESS_NOISE = (
+    1e-13  # m/s²/√Hz: below the rounding of the orbit, and not so low that it cannot recover
+)
+_NEGLIGIBLE = 1e-12  # m/s²/√Hz: a hundredth of the best accelerometer's noise
+_ITERATIONS = 25  # bounds the time spent on directions in which the likelihood is flat
+
+
+@dataclass(frozen=True)
+class ChannelPolicy:
+    """What is known of a channel's noise, and what is to be learnt from its residuals."""
+
+    stated: float | None
+    estimate: Literal["nothing", "level", "spectrum"]
+    floor: float = 0.0  # the least noise that is assumed at any frequency, as the sigma of white noise
+    first: float = 0.0  # the same for the first solution
 
 
 @dataclass(frozen=True)
 class NoisePolicy:
-    """What is known of a group's noise, and what is to be learnt from its residuals."""
-
-    stated: Mapping[str, float]  # standard deviations by channel name
-    rescale_stated: bool
-    coloured: bool  # for channels without a stated sigma
+    channels: Mapping[str, ChannelPolicy]
+    process: Mapping[str, float]  # the amplitudes, as stated or to start from
+    estimate_process: bool
     weigh_arcs: bool
-    outlier_threshold: float
+    alike: Mapping[str, str] = field(default_factory=dict)
+    """For faint components, another whose variance counts as one observation of theirs."""
+
+    def under(self, weights: Weights) -> "NoisePolicy":
+        """Process noise that is taken as absent stays so, until the residuals refute that."""
+        return replace(self, estimate_process=False) if _lacks_process_noise(weights) else self
 
     def estimates(self, name: str) -> bool:
-        return self.rescale_stated or name not in self.stated
+        return self.channels[name].estimate != "nothing" if name in self.channels else self.estimate_process
 
 
-def first_weights(prefit: xr.Dataset, policy: NoisePolicy) -> Weights:
-    """White noise, as stated or as the differences of the pre-fit residuals suggest."""
+Variances = Mapping[str, Array]
+"""By the names and knots of the `Evidence`."""
+
+
+def first_weights(prefit: xr.Dataset, policy: NoisePolicy, outlier_threshold: float) -> Weights:
+    """White noise, as stated or as the differences of the pre-fit residuals suggest.
+
+    Stated sigmas are first taken for the whole of the noise. Where that is so, one pass does.
+    """
     noise = {}
-    for name in channel_names(prefit):
-        records = of_channel(prefit, name)
-        steps = records["step"].values[np.isfinite(records["step"].values)]
-        scatter = float(records["scatter"].median()) or float(records["rms"].max()) or 1.0
-        step = float(np.median(steps)) if len(steps) else 1.0
-        noise[name] = NoiseModel(policy.stated.get(name, scatter), step)
-    return Weights(noise, policy.outlier_threshold)
+    for name, records in by_channel(prefit).items():
+        scatter, rule = (
+            float(records["scatter"].median()) or float(records["rms"].max()) or 1.0,
+            policy.channels[name],
+        )
+        noise[name] = NoiseModel(max(rule.stated or scatter, rule.floor, rule.first), usual_step(records))
+    is_stated = policy.estimate_process and all(rule.stated for rule in policy.channels.values())
+    return Weights(
+        noise,
+        outlier_threshold,
+        {},
+        dict.fromkeys(policy.process, _NEGLIGIBLE) if is_stated else policy.process,
+    )
 
 
-def _variance_factor(records: xr.Dataset) -> float:
-    return float(records["square_sum"].sum()) / max(float(records["redundancy"].sum()), 1.0)
+def next_variances(weights: Weights, evidence: Evidence, policy: NoisePolicy) -> Variances:
+    """One step."""
+    variances = {}
+    for name, (squares, redundancy, _) in evidence.items():
+        if name in policy.channels and policy.channels[name].estimate == "level":
+            squares, redundancy = squares.sum(), redundancy.sum()
+        if other := policy.alike.get(name):
+            squares, redundancy = (
+                squares + (weights.process[other] / weights.process[name]) ** 2,
+                redundancy + 1,
+            )
+        ratio = np.clip((squares + 1e-30) / (redundancy + 1e-30), 1 / _LARGEST_STEP, _LARGEST_STEP)
+        variances[name] = _variances(weights, name, evidence) * (ratio if policy.estimates(name) else 1.0)
+    return variances
+
+
+def with_variances(
+    weights: Weights, variances: Variances, evidence: Evidence, policy: NoisePolicy, accounting: Accounting
+) -> Weights:
+    """A spectrum that the `evidence` cannot tell from a flat one becomes white noise."""
+    noise, process = dict(weights.noise), dict(weights.process)
+    for name, values in variances.items():
+        if name in process:
+            process[name] = max(float(np.sqrt(values[0])), _LEAST_PROCESS_NOISE)
+            continue
+        rule, step, redundancy = policy.channels[name], weights.noise_of(name).step, evidence[name][1] + 1e-30
+        values = (
+            np.full(len(values), rule.stated**2) if rule.stated and rule.estimate == "nothing" else values
+        )
+        values = np.maximum(values, rule.floor**2)
+        level = np.average(values, weights=redundancy)
+        chi_square = redundancy @ (values / level - 1 - np.log(values / level))  # of the likelihood ratio
+        is_flat = chi_square < len(values) + _SIGNIFICANT * np.sqrt(2 * len(values))
+        white = NoiseModel(float(np.sqrt(level)), step)
+        noise[name] = white if is_flat else through_knots(values, step, accounting.bins(weights, name))
+    return replace(weights, noise=noise, process=process)
+
+
+def estimate_variances(
+    arcs: Sequence[ArcEquations], weights: Weights, policy: NoisePolicy, accounting: Accounting
+) -> Variances:
+    """Iterate on these arcs, with the field fixed, until a step gains less than 1 in log likelihood."""
+    kept = [screen(equations, weights) for equations in arcs]
+    for _ in range(_ITERATIONS):
+        records, evidence = tally(smooth(list(weigh_arcs(arcs, weights, kept))), weights, accounting)
+        variances = next_variances(weights, evidence, policy)
+        following = with_variances(weights, variances, evidence, policy, accounting)
+        gain = sum(
+            sums[1]
+            / 4
+            @ np.log(_variances(following, name, evidence) / _variances(weights, name, evidence)) ** 2
+            for name, sums in evidence.items()
+        )
+        chunks = arc_variances(records) if policy.weigh_arcs else {}
+        has_new_bad_chunks = arcs_matter(records, chunks)
+        if gain < 1 and not has_new_bad_chunks:
+            break
+        weights = replace(following, arc_variances=chunks)
+    return variances
+
+
+def isolate_bad_chunks(fits: Sequence[PostFit], weights: Weights, accounting: Accounting) -> Tally:
+    """The tally once bad chunks have their own variances, and no longer degrade those they are linked to."""
+    arcs, kept = (
+        [fit.arc.equations for fit in fits],
+        [[part.kept for part in fit.arc.channels] for fit in fits],
+    )
+    records, evidence = tally(fits, weights, accounting)
+    for _ in range(_ITERATIONS):
+        if not arcs_matter(records, chunks := arc_variances(records)):
+            break
+        weights = replace(weights, arc_variances=chunks)
+        records, evidence = tally(smooth(list(weigh_arcs(arcs, weights, kept))), weights, accounting)
+    return records, evidence
 
 
 class GroupFit:
-    """The post-fit residuals of one group under `weights`. `share` of the unknowns rests on this group."""
+    """The post-fit residuals of one group under `weights`."""
 
-    def __init__(self, table: xr.Dataset, weights: Weights, share: float) -> None:
-        self.weights = weights
-        in_band = np.minimum(table["samples"], 2 * table["band"] * table["duration"] + 1) * (
-            table["band"] > 0
+    def __init__(
+        self, table: xr.Dataset, weights: Weights, policy: NoisePolicy, accounting: Accounting
+    ) -> None:
+        self.table, self.weights, self.policy, self.accounting = (
+            table,
+            weights,
+            policy.under(weights),
+            accounting,
         )
-        self._absorbed = share / max(float(in_band.sum()), share, 1.0)
-        free = (table["samples"] - table["local"] - self._absorbed * in_band).clip(min=0)
-        self.table = table.assign(redundancy=free)
-        self.channels = {name: of_channel(self.table, name) for name in channel_names(table)}
+        self._may_lack_process_noise = policy.estimate_process and _lacks_process_noise(weights)
+        self.channels = by_channel(table)
+        self.evidence = pooled_evidence(table, weights, accounting)
 
-    def variance_factor(self, name: str | None = None) -> float:
-        """Of a channel or of them all: how much larger the variance is than the weights say."""
-        return _variance_factor(self.table if name is None else self.channels[name])
+    def variance_factor(self, name: str) -> float:
+        """How much larger the variance of a channel is than the weights say."""
+        squares, redundancy, _ = self.evidence[name].sum(axis=1)
+        return float(squares / max(redundancy, 1.0))
 
     def spectrum(self, name: str) -> Array:
         """Mean power of the residuals from 0 to Nyquist, scaled so that white noise gives its variance."""
         return np.asarray(self.table[f"power_{name}"].values / int(self.channels[name]["grid"].sum()))
 
-    def is_falling(self, name: str) -> bool:
-        """Whether the lowest frequencies had far too little weight to settle the parameters of the arcs.
-
-        Other channels then did, and their errors show in these residuals as red noise that is not there.
-        """
-        records, noise = self.channels[name], self.weights.noise_of(name)
-        power = self.spectrum(name)
-        sound = first_sound_bin(float(records["local"].median()), len(power))
-        found, expected = (each[sound : sound + 2].sum() for each in (power, noise.power(len(power))))
-        return bool(records["shared"].any() and found < _FALLING * expected)
-
-    def next_weights(self, policy: NoisePolicy) -> tuple[Weights, float]:
-        """New weights, and the group's variance factor on top of them.
-
-        The weights come back as the same object unless they changed enough to accumulate the normals anew.
-        """
-        free = all(policy.estimates(name) for name in self.channels) and self.variance_factor() > 0
-        common = self._common_factor() if free else 1.0
-        noise = {name: self._next_noise(name, policy) for name in self.channels}
-        arc_variances = self._arc_variances(policy) if policy.weigh_arcs else {}
-        if self._is_settled(noise, common) and not self._arcs_matter(arc_variances):
-            return self.weights, common
-        return replace(self.weights, noise=noise, arc_variances=arc_variances), 1.0
-
-    def _common_factor(self) -> float:
-        """From the channels that carry the unknowns, since it is their noise that the formal errors show."""
-        return _variance_factor(self.table.isel(record=self.table["band"].values > 0)) or 1.0
-
-    def _next_noise(self, name: str, policy: NoisePolicy) -> NoiseModel:
-        noise, records = self.weights.noise_of(name), self.channels[name]
-        if not policy.estimates(name) or not self.variance_factor(name) > 0:
-            return noise
-        usual = noise.scaled(self._usual_variance(name) if policy.weigh_arcs else self.variance_factor(name))
-        if name in policy.stated or not policy.coloured or self._has_new_bad_arcs(name, policy):
-            return usual
-        band, local = float(records["band"].max()), float(records["local"].median())
-        power = restore_absorbed(
-            self.spectrum(name), noise.step, local, band, self._absorbed, bool(records["shared"].any())
+    @property
+    def common_factor(self) -> float:
+        """A factor on all variances, where all are free: that of the channels which carry the unknowns."""
+        rules, is_stated = (
+            self.policy.channels.values(),
+            not (self.policy.estimate_process or self._may_lack_process_noise),
         )
-        if self.is_falling(name):
-            sound = first_sound_bin(local, len(power))
-            power[:sound] = power[sound]
-        fitted = fit_noise(power, noise.step, float(records["samples"].sum()))
-        return usual if mismatch(fitted, noise, band) < 2 * SETTLED else fitted.scaled(self._unseen(name))
+        if any(rule.floor or rule.estimate == "nothing" for rule in rules) or (
+            is_stated and self.weights.process
+        ):
+            return 1.0
+        squares, redundancy, _ = np.hstack([sums for sums in self.evidence.values() if sums[2].any()]).sum(
+            axis=1
+        )
+        return float(squares / max(redundancy, 1.0)) or 1.0
 
-    def _unseen(self, name: str) -> float:
-        """How far the square sum exceeds what the spectrum accounts for, whose taper hides the arcs' ends."""
-        power = self.spectrum(name)
-        excess = self.variance_factor(name) / np.mean(power / self.weights.noise_of(name).power(len(power)))
-        return float(excess) if excess > 1 + 2 * SETTLED else 1.0
+    def next_weights(self, variances: Variances | None = None) -> Weights:
+        """After one step, or with `variances` that were found otherwise."""
+        chunks = self._arc_variances()
+        if variances:  # which arcs stand out a little depends on the model, and that is now another
+            chunks = {key: variance for key, variance in chunks.items() if variance > GROSS}
+        variances = {**next_variances(self.weights, self.evidence, self.policy), **(variances or {})}
+        weights = with_variances(self.weights, variances, self.evidence, self.policy, self.accounting)
+        return replace(weights, arc_variances=chunks)
 
-    def _arc_factors(self, name: str) -> tuple[Array, Array]:
-        """Each arc's variance against the noise model, and its redundancy."""
-        records = self.channels[name]
-        redundancy = records["redundancy"].values
-        return (records["square_sum"] * records["variance"]).values / np.maximum(redundancy, 1.0), redundancy
+    def repaired_weights(self) -> Weights | None:
+        """Where a gross fault has corrupted the solution, weights that mend just that; otherwise None.
 
-    def _excess(self, name: str, level: float) -> Array:
-        """Variances for arcs that exceed `level` beyond chance, and 1 for the others, without a jump."""
-        factors, redundancy = self._arc_factors(name)
-        ratio = factors / max(level, np.finfo(float).tiny)
-        limit = np.maximum(2.0, 1 + 6 * np.sqrt(2 / np.maximum(redundancy, 1.0)))
-        return np.clip(1 + 3 * (ratio - limit), 1.0, np.maximum(ratio, 1.0))
+        The errors of such a solution would pass for noise, and take many passes to wear off again.
+        """
+        gross = gross_variances(self._records()) if self.policy.weigh_arcs else {}
+        weights = replace(self.weights, arc_variances={**self.weights.arc_variances, **gross})
+        if not gross and self._may_lack_process_noise and self._has_excess_in_band():
+            return replace(weights, process=self.policy.process)
+        return weights if gross else None
 
-    def _median_variance(self, name: str) -> float:
-        factors, redundancy = self._arc_factors(name)
-        return float(np.quantile(factors, 0.5, weights=redundancy + 1e-9, method="inverted_cdf"))
+    def is_consistent(self) -> bool:
+        """Whether the weights, times the common factor, fit too well to be worth new normals."""
+        if self.repaired_weights():
+            return False
+        following, common, drifts = self.next_weights(), self.common_factor, []
+        for name, (_, redundancy, in_band) in self.evidence.items():
+            change = np.log(
+                _variances(following, name, self.evidence) / _variances(self.weights, name, self.evidence)
+            )
+            change -= np.log(common) * self.policy.estimates(name)
+            tolerance = np.where(in_band > redundancy / 2, 2 * SETTLED, _OUT_OF_BAND)
+            if ((np.abs(change) > tolerance) & _is_significant(change, redundancy)).any():
+                return False
+            if name in self.channels:
+                drifts += [(change, redundancy), (change, in_band)]
+        means = [(c @ r / r.sum(), r.sum()) for c, r in drifts if r.any()]
+        if any(abs(mean) > SETTLED and _is_significant(mean, total) for mean, total in means):
+            return False
+        return not arcs_matter(self._records(), following.arc_variances)
 
-    def _usual_variance(self, name: str) -> float:
-        """The channel's variance factor once its bad arcs have their own weights."""
-        factors, redundancy = self._arc_factors(name)
-        levelled = factors / self._excess(name, self._median_variance(name))
-        return float(np.average(levelled, weights=redundancy + 1e-9))
-
-    def _has_new_bad_arcs(self, name: str, policy: NoisePolicy) -> bool:
-        """Then the spectrum is theirs rather than the channel's, and has to wait for a pass."""
-        return policy.weigh_arcs and self.variance_factor(name) > 10 * self._usual_variance(name)
-
-    def _arc_variances(self, policy: NoisePolicy) -> dict[str, float]:
-        variances: dict[str, float] = {}
-        for name, records in self.channels.items():
-            level = max(self._median_variance(name), 0.0 if policy.estimates(name) else 1.0)
-            for start, excess in zip(records["start"].values, self._excess(name, level), strict=True):
-                if excess > variances.get(arc_key(start, name), 1.0):
-                    variances[arc_key(start, name)] = float(excess)
-        return variances
-
-    def _arcs_matter(self, variances: Mapping[str, float]) -> bool:
-        for name, records in self.channels.items():
-            new = np.array([variances.get(arc_key(start, name), 1.0) for start in records["start"].values])
-            ratio = new / records["variance"].values
-            # Weights that are too high let noise in; those that are too low only lose their arc.
-            if np.average(np.abs(ratio - 1), weights=records["samples"].values) > SETTLED:
+    def _has_excess_in_band(self) -> bool:
+        """Whether the residuals that carry the unknowns rise above their own level where those lie."""
+        for name in self.channels:
+            squares, redundancy, in_band = self.evidence[name] + 1e-30
+            excess = np.log(squares / redundancy / max(self.variance_factor(name), 1.0))
+            if (
+                (excess > 2 * SETTLED) & (in_band > redundancy / 2) & _is_significant(excess, redundancy)
+            ).any():
                 return True
         return False
 
-    def _is_settled(self, noise: Mapping[str, NoiseModel], common: float) -> bool:
-        for name, new in noise.items():
-            old = self.weights.noise_of(name)
-            chance = 3 * np.sqrt(2 / max(float(self.channels[name]["redundancy"].sum()), 1.0))
-            change = abs(np.log(new.sigma**2 / (old.sigma**2 * common)))
-            if new.reflections != old.reflections or change > max(SETTLED, chance):
-                return False
-        return True
+    def _records(self) -> list[dict[str, object]]:
+        names = ("start", "channel", "label", "variance", "factor", "redundancy")
+        return [
+            dict(zip(names, row, strict=True))
+            for row in zip(*(self.table[n].values for n in names), strict=True)
+        ]
+
+    def _arc_variances(self) -> dict[str, float]:
+        if not self.policy.weigh_arcs:
+            return {}
+        free = {
+            name
+            for name, rule in self.policy.channels.items()
+            if rule.estimate != "nothing" and not rule.floor
+        }
+        return arc_variances(self._records(), free)
+
+
+def _lacks_process_noise(weights: Weights) -> bool:
+    return bool(weights.process) and np.allclose(list(weights.process.values()), _NEGLIGIBLE, atol=0)
+
+
+def _variances(weights: Weights, name: str, evidence: Evidence) -> Array:
+    if name in weights.process:
+        return np.array([weights.process[name] ** 2])
+    noise = weights.noise_of(name)
+    return np.array(noise.knots) if noise.knots else np.full(evidence[name].shape[1], noise.sigma**2)
+
+
+def _is_significant(change: Array, redundancy: Array) -> Mask:
+    """By the likelihood ratio test of a variance that changes by the factor exp(`change`)."""
+    return redundancy * (np.expm1(change) - change) > _SIGNIFICANT**2

@@ -5,7 +5,7 @@ samples, and its low degrees have fewer still. Two orthogonal transformations us
 most a row per node. The second sorts the rows into steps, each blind to all degrees below its own.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import pairwise
@@ -16,7 +16,7 @@ import scipy.sparse
 from scipy.linalg.lapack import dpstrf
 
 from gravdist.arrays import Array, Indices
-from gravdist.estimation.arcs import adjoint
+from gravdist.estimation.arcs import NodeValues, adjoint
 from gravdist.estimation.weighting import WeightedArc
 from gravdist.harmonics import Layout, NodePartials, stacked_matrix
 
@@ -30,11 +30,28 @@ _ROUNDING = 1e-15  # of a Gram matrix
 
 @dataclass(frozen=True)
 class ReducedArc:
-    """residual ≈ mixing @ partials @ x, with unit weights and no more rows than nodes."""
+    """residual ≈ mixing @ v, with unit weights and no more rows than v has values.
+
+    v is partials @ x, followed in a linked chunk by `carry @ v` of the chunk before.
+    """
 
     mixing: Array
     residual: Array
     partials: Sequence[NodePartials]
+    carry: Array
+
+    @property
+    def carried(self) -> int:
+        """How many values it takes from the chunk before."""
+        return self.mixing.shape[1] - sum(part.rows for part in self.partials)
+
+    def columns(self, rows: Array, carried: Array) -> Array:
+        """(unknowns, k): the partials of `rows @ v` by x, given those of the `carried` values."""
+        nodes = rows.shape[1] - self.carried
+        result = adjoint(self.partials, rows[:, :nodes].T)
+        if self.carried:
+            result += carried @ rows[:, nodes:].T
+        return result
 
 
 @dataclass(frozen=True)
@@ -46,30 +63,77 @@ class Rows:
     residual: Array
 
 
-def reduce_arc(arc: WeightedArc) -> ReducedArc:
-    design = arc.equations.design()
-    blocks = [block.toarray() if scipy.sparse.issparse(block) else block for block in design.mixing]
-    mixing = arc.transform(blocks)
+def reduce_arcs(arcs: Iterable[WeightedArc]) -> Iterator[ReducedArc]:
+    sizes = np.zeros(0)
+    for arc in arcs:
+        design = arc.equations.design()
+        blocks = [block.toarray() if scipy.sparse.issparse(block) else block for block in design.mixing]
+        mixing, carry = arc.transform(blocks, moves=design.transition)
+        if arc.continues:
+            rest, taken = arc.elimination.split(np.zeros((arc.rows, len(sizes))), np.diag(sizes))
+            mixing, carry = np.hstack([mixing, rest]), np.hstack([carry, taken[-len(carry) :]])
+        # Carried values of the size of those at the nodes let one tolerance serve for both.
+        sizes = np.maximum(np.linalg.norm(carry, axis=1), np.finfo(float).tiny)
+        yield ReducedArc(*_independent_rows(mixing, arc.residual), design.partials, carry / sizes[:, None])
+
+
+def compressed_rows(arcs: Iterable[ReducedArc], before: int) -> Iterator[Rows]:
+    """The steps that begin `before` this unknown."""
+    carried: Array = np.zeros((0, 0))  # (unknowns, values)
+    mixing: Array
+    for arc in arcs:
+        if 2 * (count := len(arc.mixing)) + 2 * len(arc.carry) < arc.mixing.shape[1]:
+            # Few rows from many nodes: mixing first leaves less to probe.
+            columns = arc.columns(np.vstack([arc.mixing, arc.carry]), carried)
+            mixing, partials, carried = np.eye(count), columns[:, :count].T, columns[:, count:]
+        else:
+            mixing, partials = arc.mixing, stacked_matrix(arc.partials, carried if arc.carried else None)
+            carried = partials.T @ arc.carry.T
+        yield from _steps(mixing, partials, arc.residual, arc.partials[0].layout, before)
+
+
+def all_rows(arcs: Iterable[WeightedArc]) -> Iterator[Rows]:
+    """One row per sample: the slow way, to check the fast one against."""
+    carried = None
+    for arc in arcs:
+        design = arc.equations.design()
+        partials = stacked_matrix(design.partials)
+        moves = None if design.transition is None else design.transition @ partials
+        blocks = [mixing @ partials for mixing in design.mixing]
+        rows, carried = arc.transform(blocks, carried if arc.continues else None, moves)
+        yield Rows(0, rows, arc.residual)
+
+
+def normal_product(arcs: Sequence[ReducedArc], at_nodes: NodeValues) -> Array:
+    """AᵀA x of consecutive arcs, without the matrix: forward along the chunks, and back again."""
+    emitted, carried = [], np.zeros(0)
+    for arc in arcs:
+        values = np.append(at_nodes(arc.partials), carried[: arc.carried])
+        emitted.append(arc.mixing @ values)
+        carried = arc.carry @ values
+    product, carried = np.zeros(len(at_nodes)), np.zeros(0)
+    for arc, rows in zip(reversed(arcs), reversed(emitted), strict=True):
+        values = rows @ arc.mixing + carried @ arc.carry[: len(carried)]
+        values, carried = np.split(values, [len(values) - arc.carried])
+        product += adjoint(arc.partials, values)
+    return product
+
+
+def _independent_rows(mixing: Array, residual: Array) -> tuple[Array, Array]:
     if len(mixing) <= mixing.shape[1]:
         gram = mixing @ mixing.T
         factor, pivots = _pivoted_cholesky(gram, _ROUNDING * gram.diagonal().max())
         basis = scipy.linalg.qr(factor[:, np.argsort(pivots)].T, mode="economic", check_finite=False)[0]
-        return ReducedArc(basis.T @ mixing, basis.T @ arc.residual, design.partials)
+        return basis.T @ mixing, basis.T @ residual
     gram = mixing.T @ mixing
     factor, pivots = _pivoted_cholesky(gram, _ROUNDING * gram.diagonal().max())
     rank = len(factor)
-    right_side = (arc.residual @ mixing)[pivots[:rank]]
-    residual = scipy.linalg.solve_triangular(factor[:, :rank], right_side, trans="T", check_finite=False)
-    return ReducedArc(factor[:, np.argsort(pivots)], residual, design.partials)
+    right_side = (residual @ mixing)[pivots[:rank]]
+    reduced = scipy.linalg.solve_triangular(factor[:, :rank], right_side, trans="T", check_finite=False)
+    return factor[:, np.argsort(pivots)], reduced
 
 
-def compressed_rows(arc: ReducedArc, before: int) -> Iterator[Rows]:
-    """The steps that begin `before` this unknown."""
-    layout, mixing = arc.partials[0].layout, arc.mixing
-    if 2 * len(mixing) < mixing.shape[1]:  # few rows from many nodes: mixing first leaves less to probe
-        partials, mixing = adjoint(arc.partials, mixing.T).T, np.eye(len(mixing))
-    else:
-        partials = stacked_matrix(arc.partials)
+def _steps(mixing: Array, partials: Array, residual: Array, layout: Layout, before: int) -> Iterator[Rows]:
     basis, firsts, heights = np.zeros((len(mixing), 0)), [], [0]
     for degrees in _bands(layout):
         if (first := _columns_of(layout, degrees.start).start) < before:
@@ -79,20 +143,13 @@ def compressed_rows(arc: ReducedArc, before: int) -> Iterator[Rows]:
             basis = np.hstack([basis, new])
             firsts.append(first)
             heights.append(basis.shape[1])
-    mixing, residual = basis.T @ mixing, basis.T @ arc.residual
+    mixing, residual = basis.T @ mixing, basis.T @ residual
     # By columns, not by steps, so that the partials pass through the cache only once.
     design = np.empty((len(mixing), len(layout)))
     for (first, stop), height in zip(pairwise([*firsts, len(layout)]), heights[1:], strict=True):
         np.matmul(mixing[:height], partials[:, first:stop], out=design[:height, first:stop])
     for first, (top, bottom) in zip(firsts, pairwise(heights), strict=True):
         yield Rows(first, design[top:bottom, first:], residual[top:bottom])
-
-
-def all_rows(arc: WeightedArc) -> Iterator[Rows]:
-    """One row per sample: the slow way, to check the fast one against."""
-    design = arc.equations.design()
-    partials = stacked_matrix(design.partials)
-    yield Rows(0, arc.transform([mixing @ partials for mixing in design.mixing]), arc.residual)
 
 
 def _bands(layout: Layout) -> list[range]:

@@ -1,5 +1,6 @@
 """Stationary noise as an autoregressive process, and the filter that makes it white."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
@@ -18,9 +19,14 @@ class NoiseModel:
     sigma: float
     step: float
     reflections: tuple[float, ...] = ()  # the partial autocorrelations at lags 1, 2, ...
+    knots: tuple[float, ...] = ()  # the spectrum that it was fitted to, if that was a smooth one
 
     def scaled(self, variance: float) -> "NoiseModel":
-        return replace(self, sigma=self.sigma * float(np.sqrt(variance)))
+        if variance == 1:
+            return self
+        return replace(
+            self, sigma=self.sigma * float(np.sqrt(variance)), knots=tuple(variance * k for k in self.knots)
+        )
 
     def power(self, bins: int) -> Array:
         """The spectrum at `bins` frequencies from 0 to Nyquist, scaled so that white noise gives sigma²."""
@@ -29,7 +35,7 @@ class NoiseModel:
 
 
 class Whitener:
-    """Turns noise of one model at given samples into independent values of unit variance.
+    """Transforms noise of one model at given samples into independent values of unit variance.
 
     Coloured noise is filtered on an even grid. The samples that the grid lacks are then eliminated as
     unknowns, which is exact and costs no neighbour of a gap.
@@ -39,7 +45,7 @@ class Whitener:
         self._noise = noise
         self._places = grid_places(seconds, noise.step)
         self._length = int(self._places[-1]) + 1
-        self._missing = np.setdiff1d(np.arange(self._length), self._places, assume_unique=True)
+        self._missing = np.flatnonzero(np.bincount(self._places) == 0)
         if noise.reflections and len(self._missing):
             impulses = np.zeros((self._length, len(self._missing)))
             impulses[self._missing, np.arange(len(self._missing))] = 1.0
@@ -60,6 +66,22 @@ class Whitener:
         white -= self._holes @ (self._holes.T @ white)
         return white
 
+    def transposed(self, white: Array) -> Array:
+        """Apply the transpose of the whitening to columns that are whitened values themselves."""
+        if not self._noise.reflections:
+            return white / self._noise.sigma
+        columns = np.zeros(white.shape)
+        for rows, window, matrix in self._blocks():
+            columns[window] += matrix.T @ white[rows]
+        return columns[self._places] / self._noise.sigma
+
+    def simulated(self, random: np.random.Generator, count: int) -> Array:
+        """Columns of noise as whitening leaves it."""
+        white = random.standard_normal((self.rows, count))
+        if self._noise.reflections and len(self._missing):
+            white -= self._holes @ (self._holes.T @ white)
+        return white
+
     def filled(self, values: Array) -> Array:
         """`values` on the even grid, with the holes filled by what the noise could have been there."""
         if not self._noise.reflections or not len(self._missing):
@@ -78,16 +100,26 @@ class Whitener:
         return spread
 
     def _filter(self, columns: Array) -> Array:
-        start_up, band = (matrix / self._noise.sigma for matrix in _filters(self._noise.reflections))
-        order, length = len(start_up) - 1, len(columns)
         white = np.empty(columns.shape)
-        head = min(order, length)
-        white[:head] = start_up[:head, :head] @ columns[:head]
-        for first in range(order, length, _BLOCK):
-            count = min(_BLOCK, length - first)
-            window = columns[first - order : first + count]
-            np.matmul(band[:count, : order + count], window, out=white[first : first + count])
+        for rows, window, matrix in self._blocks():
+            np.matmul(matrix, columns[window], out=white[rows])
+        white /= self._noise.sigma
         return white
+
+    def _blocks(self) -> Iterator[tuple[slice, slice, Array]]:
+        """The filter for unit variance, piece by piece: its rows, the samples that they take, the matrix."""
+        start_up, band = _filters(self._noise.reflections)
+        order = len(start_up) - 1
+        for first in range(0, min(order, self._length), _BLOCK):
+            stop = min(first + _BLOCK, order, self._length)
+            yield slice(first, stop), slice(stop), start_up[first:stop, :stop]
+        for first in range(order, self._length, _BLOCK):
+            count = min(_BLOCK, self._length - first)
+            yield (
+                slice(first, first + count),
+                slice(first - order, first + count),
+                band[:count, : order + count],
+            )
 
 
 def grid_places(seconds: Array, step: float) -> Indices:

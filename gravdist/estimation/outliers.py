@@ -4,24 +4,37 @@ So outliers are known before the first solution, and cost no further pass over t
 """
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import maximum_filter1d, median_filter
 
 from gravdist.arrays import Array, Mask
+from gravdist.jit import kernel
 
 _ORDERS = (4, 2)  # the fourth difference is blind to the signal, the second sees the ends of an arc better
 MEDIAN_TO_SIGMA = 1.4826  # for the sizes of Gaussian noise
+_LONGEST_GAP = 24  # samples: across more, differences are no longer blind to the signal
 _FEWEST_SAMPLES = 20
 _LARGEST_SHARE = 0.1  # more than this is no outlier but a bad arc, which its weight deals with
 
 
-def without_spikes(seconds: Array, values: Array, threshold: float, floor: float) -> Mask:
-    """False where a value stands out by over `threshold` times the scatter, taken to be at least `floor`."""
+def without_spikes(
+    seconds: Array, values: Array, threshold: float, floor: float, scale: Array | None = None
+) -> Mask:
+    """False where a value is off by over `threshold` robust standard deviations, taken as at least `floor`.
+
+    `scale` is the relative standard deviation of each value.
+    """
+    scale = np.ones(len(values)) if scale is None else scale
+    steps = np.diff(seconds)
+    if len(steps) and steps.max() > _LONGEST_GAP * np.median(steps):
+        parts = np.split(np.arange(len(values)), np.flatnonzero(steps > _LONGEST_GAP * np.median(steps)) + 1)
+        return np.concatenate(
+            [without_spikes(seconds[p], values[p], threshold, floor, scale[p]) for p in parts]
+        )
     kept = np.ones(len(values), bool)
     for order in _ORDERS:
         while kept.sum() >= max(_FEWEST_SAMPLES, (1 - _LARGEST_SHARE) * len(values)):
             places = np.flatnonzero(kept)
-            sizes, differences = _spike_sizes(seconds[places], values[places], order)
+            sizes, differences = _spike_sizes(seconds[places], values[places], order, scale[places])
             limit = threshold * max(MEDIAN_TO_SIGMA * float(np.median(differences)), floor)
             if not 0 < limit < sizes.max():
                 break
@@ -45,22 +58,30 @@ def within_scatter(values: Array, threshold: float, floor: float) -> Mask:
 def high_frequency_scatter(seconds: Array, values: Array) -> float:
     """A robust standard deviation of the white part of the noise."""
     order = min(_ORDERS[0], len(values) - 1)
-    return MEDIAN_TO_SIGMA * float(np.median(_spike_sizes(seconds, values, order)[1]))
+    return MEDIAN_TO_SIGMA * float(
+        np.median(_spike_sizes(seconds.copy(), values.copy(), order, np.ones(len(values)))[1])
+    )
 
 
-def _spike_sizes(seconds: Array, values: Array, order: int) -> tuple[Array, Array]:
+@kernel
+def _spike_sizes(seconds: Array, values: Array, order: int, scale: Array) -> tuple[Array, Array]:
     """How well a spike at each sample explains the divided differences, and the sizes of those."""
-    count = len(values) - order
-    times = sliding_window_view(seconds, count)
-    weights = np.ones((order + 1, count))
-    for j in range(order + 1):
-        for k in range(order + 1):
-            if k != j:
-                weights[j] /= times[j] - times[k]
-    weights /= np.sqrt((weights**2).sum(axis=0))
-    differences = (weights * sliding_window_view(values, count)).sum(axis=0)
+    differences, weights = np.empty(len(values) - order), np.empty(order + 1)
     matches, squares = np.zeros(len(values)), np.zeros(len(values))
-    for j in range(order + 1):
-        matches[j : j + count] += weights[j] * differences
-        squares[j : j + count] += weights[j] ** 2
-    return np.abs(matches) / np.sqrt(squares), np.abs(differences)
+    for i in range(len(differences)):
+        length = total = 0.0
+        for j in range(order + 1):
+            product = 1.0
+            for k in range(order + 1):
+                if k != j:
+                    product *= seconds[i + j] - seconds[i + k]
+            weights[j] = scale[i + j] / product
+            length += weights[j] ** 2
+            total += values[i + j] / product
+        differences[i] = abs(total) / np.sqrt(length)
+        for j in range(order + 1):
+            matches[i + j] += weights[j] * total / length
+            squares[i + j] += weights[j] ** 2 / length
+    for i in range(len(values)):
+        matches[i] = abs(matches[i]) / np.sqrt(squares[i])
+    return matches, differences

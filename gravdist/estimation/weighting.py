@@ -1,19 +1,20 @@
-"""Screen and whiten an arc, and eliminate its own parameters."""
+"""Screen and whiten the arcs of a batch, and eliminate their local parameters."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 import numpy as np
-import scipy.linalg
 
 from gravdist.arrays import Array, Mask
-from gravdist.estimation import blas
-from gravdist.estimation.arcs import ArcEquations, Channel
+from gravdist.estimation.arcs import ArcEquations, Channel, Link
+from gravdist.estimation.elimination import FreeElimination, LinkedElimination
 from gravdist.estimation.noise import NoiseModel, Whitener
 from gravdist.estimation.outliers import within_scatter, without_spikes
 from gravdist.interpolation import polynomials
 
-_COLLINEAR = 1e-10  # local parameters that differ by less than this count as one
+PROCESS = "process noise"
+"""Stands for the process noise of a chunk where the labels of its channels do."""
 
 
 @dataclass(frozen=True)
@@ -23,97 +24,154 @@ class Weights:
     noise: Mapping[str, NoiseModel]
     outlier_threshold: float  # 0 for no screening
     arc_variances: Mapping[str, float] = field(default_factory=dict)  # by `arc_key`; 1 where absent
+    process: Mapping[str, float] = field(default_factory=dict)  # the amplitude of each component
 
     def noise_of(self, name: str) -> NoiseModel:
         """A channel that turns up late starts from the model of the first."""
         return self.noise.get(name) or next(iter(self.noise.values()))
 
+    def arc_variance(self, start: np.datetime64, label: str) -> float:
+        return self.arc_variances.get(arc_key(start, label), 1.0) if self.arc_variances else 1.0
 
-def arc_key(start: np.datetime64, channel: str) -> str:
-    return f"{start.astype('datetime64[ns]')} {channel}"
+    def prior_sigmas(self, start: np.datetime64, link: Link) -> Array:
+        factor = np.sqrt(self.arc_variance(start, PROCESS))
+        return link.sigmas * [factor * self.process[name] if name else 1.0 for name in link.components]
 
 
-@dataclass(frozen=True)
+def arc_key(start: np.datetime64, label: str) -> str:
+    return f"{start.astype('datetime64[ns]')} {label}"
+
+
 class WeightedChannel:
-    channel: Channel
-    kept: Mask
-    variance: float  # of this arc against the noise model
-    whiten: Whitener
-    smooth: Array | None  # the orthonormal rows that its whitened ones are condensed to
-    rows: slice  # among the arc's rows
+    """Gives the samples that are `kept` unit weights, and condenses them if the channel asks for that."""
 
-
-class WeightedArc:
-    """The arc's equations with unit weights and without its local parameters.
-
-    For the normals they are `condensed` as their channels ask; for judging the noise every sample counts.
-    """
-
-    def __init__(self, equations: ArcEquations, weights: Weights, condensed: bool = True) -> None:
-        self.equations = equations
-        self.channels: list[WeightedChannel] = []
-        for channel in equations.channels:
-            self.channels.append(self._weigh(channel, weights, condensed))
-        local = self._whiten([channel.local for channel in equations.channels])
-        residual = self._whiten([channel.residual[:, None] for channel in equations.channels])[:, 0]
-        self.local_basis, solver = _orthonormal_basis(local)
-        along_basis = self.local_basis.T @ residual
-        self.local_values = solver @ along_basis
-        self.residual = residual - self.local_basis @ along_basis
-
-    @property
-    def observations(self) -> int:
-        return sum(
-            int(part.kept.sum()) if part.smooth is None else len(part.smooth) for part in self.channels
+    def __init__(self, channel: Channel, kept: Mask, noise: NoiseModel) -> None:
+        self.channel, self.kept = channel, kept
+        self._rows = slice(None) if kept.all() else kept
+        self._scale = None if channel.scale is None else channel.scale[kept, None]
+        arrays = (channel.seconds, kept, np.ones(0) if channel.scale is None else channel.scale)
+        self.whitener, self._smooth, self._condenser = _filters(
+            noise, channel.smooth_terms, *(a.tobytes() for a in arrays)
         )
 
     @property
-    def eliminated(self) -> int:
-        return self.local_basis.shape[1]
+    def observations(self) -> int:
+        return int(self.kept.sum()) if self._smooth is None else self._smooth.shape[1]
 
-    def post_fit(self, part: WeightedChannel) -> tuple[Array, Array]:
-        """The seconds of the samples kept, and their residuals in SI units after the local fit."""
-        channel = part.channel
-        return channel.seconds[part.kept], (channel.residual - channel.local @ self.local_values)[part.kept]
+    def whiten(self, block: Array) -> Array:
+        """Columns (samples, k), with every sample's own row."""
+        return self.whitener(block[self._rows] if self._scale is None else block[self._rows] / self._scale)
 
-    def transform(self, blocks: Sequence[Array]) -> Array:
-        """Do to columns, given channel by channel as (samples, k), what was done to the residual."""
-        columns = self._whiten(blocks)
-        along_basis = self.local_basis.T @ columns
-        blas.add_product(columns, self.local_basis.T.copy(), along_basis, -1.0)
-        return columns
+    def condense(self, white: Array) -> Array:
+        return white if self._smooth is None else self._smooth.T @ white
 
-    def _weigh(self, channel: Channel, weights: Weights, condensed: bool) -> WeightedChannel:
-        noise = weights.noise_of(channel.name)
-        kept = np.ones(len(channel.seconds), bool)
-        if weights.outlier_threshold:
+    def __call__(self, block: Array) -> Array:
+        """`condense(whiten(block))`."""
+        return self.whiten(block) if self._smooth is None else self._condenser @ block
+
+
+@lru_cache(maxsize=16)
+def _filters(noise: NoiseModel, terms: int, *arrays: bytes) -> tuple[Whitener, Array | None, Array]:
+    """The whitener, orthonormal polynomials in its output, and the matrix from the samples to their amounts.
+
+    Most arcs are sampled alike, and so share them.
+    """
+    seconds, kept, scale = np.frombuffer(arrays[0]), np.frombuffer(arrays[1], bool), np.frombuffer(arrays[2])
+    whitener, condenser = Whitener(noise, seconds[kept]), np.zeros((terms, len(kept)))
+    if not 0 < terms < kept.sum():
+        return whitener, None, condenser
+    scales = scale[kept, None] if len(scale) else 1.0
+    smooth = np.linalg.qr(whitener(polynomials(seconds[kept], terms) / scales))[0]
+    condenser[:, kept] = (whitener.transposed(smooth) / scales).T
+    return whitener, smooth, condenser
+
+
+class WeightedArc:
+    """The equations of an arc or chunk with unit weights and without local parameters.
+
+    `before` is the chunk that it follows. `kept` are the samples of each channel, if already screened.
+    """
+
+    def __init__(
+        self,
+        equations: ArcEquations,
+        weights: Weights,
+        before: "WeightedArc | None" = None,
+        kept: Sequence[Mask] | None = None,
+    ) -> None:
+        self.equations, self._weights, start, link = equations, weights, equations.start, equations.link
+        self.channels = [
+            WeightedChannel(c, mask, weights.noise_of(c.name).scaled(weights.arc_variance(start, c.label)))
+            for c, mask in zip(equations.channels, kept or screen(equations, weights), strict=True)
+        ]
+        local = self.weigh([channel.local for channel in equations.channels])
+        self.elimination: FreeElimination | LinkedElimination
+        self.continues, self.step, self.carried_in = False, np.zeros(0), None
+        if link is None:
+            self.elimination = FreeElimination(local)
+        else:
+            root = None
+            if before and (earlier := before.equations.link) and earlier.until == start:
+                assert isinstance(before.elimination, LinkedElimination)
+                root, self.continues, self.step = before.elimination.root, True, earlier.end - link.origin
+                self.carried_in = before.carried_out + root @ self.step[:, None]
+            self.sigmas = weights.prior_sigmas(start, link)
+            self.elimination = LinkedElimination(local, link, self.sigmas, root)
+        observed = self.weigh([channel.residual[:, None] for channel in equations.channels])
+        self.rows = len(observed)
+        remainder, self.taken = self.elimination.split(observed, self.carried_in)
+        self.residual = remainder[:, 0]
+        self.carried_out: Array = self.taken[len(self.taken) - self.elimination.states :]
+
+    @property
+    def observations(self) -> int:
+        return sum(part.observations for part in self.channels)
+
+    def alone(self) -> "WeightedArc":
+        """As if an arc started with it."""
+        kept = [part.kept for part in self.channels]
+        return WeightedArc(self.equations, self._weights, None, kept) if self.continues else self
+
+    def weigh(self, blocks: Sequence[Array]) -> Array:
+        """Columns, given channel by channel as (samples, k), as rows of unit weight."""
+        each = zip(self.channels, decorrelated(self.equations.channels, blocks), strict=True)
+        return np.ascontiguousarray(np.vstack([part(block) for part, block in each]))
+
+    def transform(
+        self, blocks: Sequence[Array], carried: Array | None = None, moves: Array | None = None
+    ) -> tuple[Array, Array]:
+        """Do to such columns what was done to the residual. Also gives their rows to carry on."""
+        remainder, taken = self.elimination.split(self.weigh(blocks), carried, moves)
+        return remainder, taken[len(taken) - self.elimination.states :]
+
+
+def weigh_arcs(
+    arcs: Iterable[ArcEquations], weights: Weights, kept: Sequence[Sequence[Mask]] = ()
+) -> Iterator[WeightedArc]:
+    """Each in turn, linked to the one before where that ends at its start."""
+    before = None
+    for number, equations in enumerate(arcs):
+        yield (before := WeightedArc(equations, weights, before, kept[number] if kept else None))
+
+
+def screen(equations: ArcEquations, weights: Weights) -> list[Mask]:
+    """By channel, the samples that are no spikes."""
+    masks, threshold = [], weights.outlier_threshold
+    residuals = decorrelated(equations.channels, [c.residual[:, None] for c in equations.channels])
+    for channel, residual in zip(equations.channels, residuals, strict=True):
+        noise, kept = weights.noise_of(channel.name), np.ones(len(channel.seconds), bool)
+        if threshold:
             floor = 0.0 if noise.reflections else noise.sigma
-            kept = without_spikes(channel.seconds, channel.residual, weights.outlier_threshold, floor)
+            kept = without_spikes(channel.seconds, residual[:, 0], threshold, floor, channel.scale)
             if channel.rough is not None and not kept.all():
-                kept |= channel.rough & within_scatter(channel.residual, weights.outlier_threshold, floor)
-        variance = weights.arc_variances.get(arc_key(self.equations.start, channel.name), 1.0)
-        whiten = Whitener(noise.scaled(variance), channel.seconds[kept])
-        smooth, count = None, whiten.rows
-        if condensed and 0 < channel.smooth_terms < kept.sum():
-            smooth = np.linalg.qr(whiten(polynomials(channel.seconds[kept], channel.smooth_terms)))[0].T
-            count = len(smooth)
-        first = self.channels[-1].rows.stop if self.channels else 0
-        return WeightedChannel(channel, kept, variance, whiten, smooth, slice(first, first + count))
-
-    def _whiten(self, blocks: Sequence[Array]) -> Array:
-        columns = np.empty((self.channels[-1].rows.stop, blocks[0].shape[1]))
-        for part, block in zip(self.channels, blocks, strict=True):
-            white = part.whiten(block if part.kept.all() else block[part.kept])
-            columns[part.rows] = white if part.smooth is None else part.smooth @ white
-        return columns
+                kept |= channel.rough & within_scatter(channel.residual, threshold, floor)
+        masks.append(kept)
+    return masks
 
 
-def _orthonormal_basis(columns: Array) -> tuple[Array, Array]:
-    """Q spanning `columns`, and S with columns @ S = Q."""
-    if not columns.shape[1]:
-        return columns, np.zeros((0, 0))
-    lengths = np.linalg.norm(columns, axis=0)
-    lengths[lengths == 0] = 1.0
-    left, values, right = scipy.linalg.svd(columns / lengths, full_matrices=False, lapack_driver="gesvd")
-    rank = int((values > _COLLINEAR).sum())
-    return left[:, :rank], right[:rank].T / values[:rank] / lengths[:, None]
+def decorrelated(channels: Sequence[Channel], blocks: Sequence[Array]) -> Iterator[Array]:
+    """Each block less what the channels before it predict of its errors."""
+    for number, (channel, block) in enumerate(zip(channels, blocks, strict=True)):
+        for back, factors in enumerate(channel.regression, start=1):
+            block = block - factors[:, None] * blocks[number - back]
+        yield block

@@ -75,10 +75,12 @@ class NodePartials:
         return np.einsum("fik,ik->fi", flat, values.reshape(len(self.points), -1)).ravel()
 
 
-def stacked_matrix(parts: Sequence[NodePartials]) -> Array:
-    """The matrices of `parts`, one below the other, with each column contiguous."""
+def stacked_matrix(parts: Sequence[NodePartials], more: Array | None = None) -> Array:
+    """The matrices of `parts` and then `more` transposed, one below the other, with contiguous columns."""
     starts = np.cumsum([0, *(part.rows for part in parts)])
-    transposed = np.empty((len(parts[0].layout), starts[-1]))
+    transposed = np.empty((len(parts[0].layout), starts[-1] + (0 if more is None else more.shape[1])))
+    if more is not None:
+        transposed[:, starts[-1] :] = more
     for part, start in zip(parts, starts, strict=False):
         part._fill(transposed, int(start))
     return transposed.T

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+import xarray as xr
+
 from gravdist import store
 from gravdist.arrays import Array
 from gravdist.errors import UnderdeterminedError
@@ -44,6 +46,21 @@ class Recovery(Result):
     def normals(self) -> Normals:
         """The weighted normal equations of all groups, without the regularisation."""
         return self._run.normals
+
+    @property
+    def residuals(self) -> Mapping[str, xr.Dataset]:
+        """By group: each channel's post-fit residuals by time, with outliers apart in NAME_rejected."""
+        return self._run.series("residuals")
+
+    @property
+    def orbits(self) -> Mapping[str, xr.Dataset]:
+        """By group of ranging or positions: the fitted orbits, in the GCRS."""
+        return self._run.series("orbits")
+
+    @property
+    def calibration(self) -> Mapping[str, xr.Dataset]:
+        """By such group with accelerometers: their `scale` and `bias` at the start of each chunk."""
+        return self._run.series("calibration")
 
     def covariance(self) -> Array:
         """Of the coefficients, (unknowns, unknowns) in the order of `normals`, with the regularisation."""
@@ -143,7 +160,7 @@ def _solve(job: Job, config: RecoverConfig, period: Period, work: str) -> tuple[
         job.executor, passes, adjustment, setup.reference, field, config, summary, job.path
     )
     say(report.headline(summary))
-    summary = job.finish(summary, partial(report.recovery_page, field, setup, adjustment, config))
+    summary = job.finish(summary, partial(report.recovery_page, field, setup, adjustment, run, config))
     job.executor.announce("finished")
     return Recovery(job.out, summary, {"": field}, run), field - setup.reference.to_degree(field.max_degree)
 

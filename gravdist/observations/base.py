@@ -12,8 +12,9 @@ from gravdist.arrays import Array, Times, rotate
 from gravdist.dynamics import Force, Spacecraft, total_acceleration
 from gravdist.earth.epochs import Epochs
 from gravdist.estimation import ArcEquations
+from gravdist.estimation.components import ChannelPolicy
 from gravdist.harmonics import GravityField, Layout
-from gravdist.observations.series import Series, Span
+from gravdist.observations.series import CHUNK, TICK, Series, Span, cut_arcs, cut_chunks
 from gravdist.settings import Settings
 from gravdist.usercode import is_built_in
 
@@ -42,6 +43,11 @@ class Background:
     forces: Sequence[Force]
     layout: Layout
     fast_path: bool = True
+    arc: Span | None = None  # the whole arc, where the equations are those of one of its linked chunks
+
+    def own(self, span: Span) -> Span:
+        """Where the samples of a chunk lie: the epoch at its end belongs to the next one."""
+        return span if self.arc is None or span.end == self.arc.end else Span(span.start, span.end - TICK)
 
     def acceleration(self, times: Times, position: Array) -> Array:
         """Of the field and all forces (N, 3) in m/s², on bodies at rest at ITRS positions; in ITRS axes."""
@@ -67,12 +73,12 @@ class Observable(Settings):
     """Standard deviation of white noise, in SI units. Without it the residuals tell the noise."""
     noise: Literal["coloured", "white"] = "coloured"
     """What is estimated when there is no `sigma`: the whole spectrum, or one level."""
-    arc_minutes: float = Field(30.0, ge=1, le=1440)
-    """Length of an arc. Arcs also end at gaps and with their batch."""
+    arc_minutes: float | None = Field(None, ge=1, le=1440)
+    """Length of an arc. Default: 30, or a day if `linked`. Arcs also end at gaps and with their batch."""
     max_gap: PositiveFloat = 120.0
     """Longest gap in seconds, in any input, that an arc goes across. Three samples may always be missing."""
     outlier_threshold: float = Field(7.0, ge=0)
-    """Spikes of this many times the scatter are left out. 0 keeps every sample."""
+    """Spikes of this many robust standard deviations are left out. 0 keeps every sample."""
     weigh_arcs: bool = True
     """Give arcs whose residuals stand out from the others a lower weight."""
 
@@ -98,6 +104,53 @@ class Observable(Settings):
     def stated_sigmas(self) -> dict[str, float]:
         """By channel name."""
         return {self.kind: self.sigma} if self.sigma else {}
+
+    def channel_policy(
+        self, channel: str, scatter: float, step: float, rescale: bool, is_alone: bool
+    ) -> ChannelPolicy:
+        """`scatter` is the white part of the residuals, which are `step` seconds apart.
+
+        `rescale` corrects stated sigmas from the residuals. A group `is_alone` if the solution has no other.
+        """
+        if stated := self.stated_sigmas().get(channel):
+            return ChannelPolicy(stated, "level" if rescale else "nothing")
+        return ChannelPolicy(None, "spectrum" if self.noise == "coloured" else "level")
+
+    def first_process_noise(self) -> dict[str, float]:
+        """The amplitude of each component, as stated or to start its estimation from."""
+        return {}
+
+    def alike_process_noise(self) -> dict[str, str]:
+        """As `NoisePolicy.alike`."""
+        return {}
+
+    @property
+    def estimates_process_noise(self) -> bool:
+        return False
+
+    @property
+    def is_linked(self) -> bool:
+        return False
+
+    @property
+    def chunk_seconds(self) -> float:
+        """The length of the unit of work: a linked chunk, or else a whole arc."""
+        return CHUNK if self.is_linked or self.arc_minutes is None else 60 * self.arc_minutes
+
+    def cut(
+        self, data: Mapping[str, Series], batch: Span, origin: np.datetime64
+    ) -> list[tuple[Span, Span | None]]:
+        """The arcs of a batch, or their linked chunks each with its arc. Lengths count from `origin`."""
+        first, *others = data.values()
+        observed = first.within(batch)
+        if not self.is_linked:
+            return [
+                (arc, None) for arc in cut_arcs(observed, others, origin, self.chunk_seconds, self.max_gap)
+            ]
+        # Only a gap in what the equations of motion need ends an arc.
+        length, bridged = 60 * (self.arc_minutes or np.inf), "position" not in observed.values
+        arcs = cut_arcs(observed, others, origin, length, self.max_gap, bridged)
+        return [(chunk, arc) for arc in arcs for chunk in cut_chunks(arc, observed, origin, self.max_gap)]
 
     def check(self, data: Mapping[str, Series], background: Background) -> None:
         """Refuse a batch that is wrong as a whole, which no setting allows to be skipped."""

@@ -1,26 +1,29 @@
 """Ranging between two satellites, with their positions as further observations."""
 
 from collections.abc import Mapping
-from dataclasses import replace
-from typing import Literal
+from typing import Annotated, ClassVar, Literal
 
 import numpy as np
-from pydantic import Field, PositiveFloat
+from pydantic import BeforeValidator, Field, PositiveFloat
 
 from gravdist.arrays import Array, dot, rotate, rotate_back
 from gravdist.dynamics import total_acceleration
 from gravdist.earth.epochs import Epochs
+from gravdist.earth.frames import orbital_rotation
+from gravdist.earth.time import SECOND, seconds_since
 from gravdist.errors import InputError
 from gravdist.estimation import ArcEquations, Channel, Design
-from gravdist.interpolation import interpolate, polynomials
+from gravdist.interpolation import interpolate
 from gravdist.messages import warn
 from gravdist.observations.base import Background, Input, thinned_track
+from gravdist.observations.formation import Formation
 from gravdist.observations.line_of_sight import QUANTITIES, line_of_sight
-from gravdist.observations.orbiter import Orbiting
+from gravdist.observations.linking import Terms
+from gravdist.observations.orbiter import ORBIT_EXTRAS, Orbiting
 from gravdist.observations.pointwise import pointwise_design, side_by_side
 from gravdist.observations.series import Series, Span
-from gravdist.observations.short_arc import FEWEST_POSITIONS, POSITION_CHANNELS, Grid, ShortArc
-from gravdist.observations.surface import measured_forces, surface_inputs
+from gravdist.observations.short_arc import FEWEST_POSITIONS, POSITION_CHANNELS
+from gravdist.observations.surface import Calibration, surface_inputs
 from gravdist.settings import Files
 
 _SATELLITES = ("[0]", "[1]")
@@ -32,6 +35,15 @@ _HARMLESS = {
     "range-rate": 0.05,
     "range-acceleration": 5e-4,
 }  # misfits that poor orbits explain
+
+# Each chunk is linearised about its own positions, to a fifth of their sigma. The square of that over the
+# distance is 0.2 µm of range at 1 m, which independent arcs absorb and linked ones take for noise.
+_POOREST_ORBIT = 1.0  # m
+_BIAS_SIGMA = 1e3  # times what is harmless: as good as free
+
+
+def _for_both(value: object) -> object:
+    return value if isinstance(value, list | tuple) else (value, value)
 
 
 class Ranging(Orbiting):
@@ -46,16 +58,38 @@ class Ranging(Orbiting):
     """White noise of the positions, in m. Without it their noise is estimated, except that
     range-acceleration then takes the orbits as known, velocities included."""
     orbit_resolution: float = Field(600.0, ge=0)
-    """Positions enter the solution as a polynomial per arc, with a term for each so many seconds and two
-    more. Their faster variations lower formal errors by under 1 %, at thrice the cost. 0 uses them."""
+    """Positions enter the solution as a polynomial with a term for each so many seconds, and two more in an
+    independent arc. Faster variations lower formal errors by under 1 %, at thrice the cost. 0 uses them."""
     accelerometers: tuple[Files, Files] | None = None
     """Measured surface forces of each satellite."""
     attitudes: tuple[Files, Files] | None = None
     """The attitude of each accelerometer."""
+    calibration: Annotated[tuple[Calibration, Calibration], BeforeValidator(_for_both)] = (Calibration(),) * 2
+    """One table for both accelerometers, or one for each."""
     bias_terms: int | None = Field(None, ge=0, le=10)
     """Ranging parameters per arc: 1 is an offset, 2 adds a drift. Default: 1, or 0 with known orbits."""
     empirical_terms: int = Field(1, ge=0, le=10)
     """Without accelerometers, accelerations per axis, satellite and arc: 1 is a constant, 2 adds a drift."""
+
+    PROCESS_TERMS: ClassVar[Terms] = (
+        ("differential", (24, 0, 8)),
+        ("common", (4, 0, 4)),
+        ("a", (0, 4, 0)),
+        ("b", (0, 4, 0)),
+    )
+
+    @property
+    def empirical(self) -> int:
+        return self.empirical_terms
+
+    @property
+    def is_linked(self) -> bool:
+        are_poor = self.linked is None and (self.orbit_sigma or 0.0) > _POOREST_ORBIT
+        return super().is_linked and not self._orbits_are_known and not are_poor
+
+    @property
+    def _orbits_are_known(self) -> bool:
+        return self.kind == "range-acceleration" and self.orbit_sigma is None and not self.linked
 
     @property
     def _quantity(self) -> str:
@@ -66,11 +100,17 @@ class Ranging(Orbiting):
         inputs = {"ranging": Input("ranging", self.ranging, "ranging", sources, ["phase_break"])}
         for k, suffix in enumerate(_SATELLITES):
             inputs[f"orbit{suffix}"] = Input(
-                f"orbits{suffix}", self.orbits[k], "orbit", ["position"], ["velocity"]
+                f"orbits{suffix}", self.orbits[k], "orbit", ["position"], ORBIT_EXTRAS
             )
             files = [pair[k] if pair else None for pair in (self.accelerometers, self.attitudes)]
             inputs |= surface_inputs(files[0], files[1], suffix)
         return inputs
+
+    def alike_process_noise(self) -> dict[str, str]:
+        """Two independent accelerometers have as much common noise as differential, and similar axes."""
+        names = [name for name in self.first_process_noise() if name not in self.slow_errors]
+        faint = [name for name in names if "octave" not in name and name != "bias x"]
+        return dict.fromkeys(faint, "differential along-track octave 1")
 
     def units(self, channel: str) -> str:
         return _UNITS.get(channel, "m")
@@ -82,72 +122,65 @@ class Ranging(Orbiting):
     def equations(
         self, data: Mapping[str, Series], span: Span, background: Background
     ) -> ArcEquations | None:
-        ranging = data["ranging"].within(span)
+        ranging = data["ranging"].within(background.own(span))
         positions = min(len(data[f"orbit{suffix}"].within(span)) for suffix in _SATELLITES)
-        if len(ranging) < _FEWEST_SAMPLES or positions < FEWEST_POSITIONS + self.empirical_terms:
+        fewest = _FEWEST_SAMPLES if background.arc is None else 0  # a linked chunk bridges a gap
+        if len(ranging) < fewest or positions < FEWEST_POSITIONS + self.empirical_terms:
             return None
-        if self.kind == "range-acceleration" and self.orbit_sigma is None:
+        if self._orbits_are_known:
             return self._along_known_orbits(data, ranging, span, background)
         return self._with_estimated_orbits(data, ranging, span, background)
+
+    def _accelerometer(self, satellite: int) -> tuple[str, Calibration]:
+        return _SATELLITES[satellite], self.calibration[satellite]
 
     def _with_estimated_orbits(
         self, data: Mapping[str, Series], ranging: Series, span: Span, background: Background
     ) -> ArcEquations:
-        grid, seconds = Grid(span, background.layout.max_degree), ranging.seconds(span.start)
-        arcs = []
-        for suffix in _SATELLITES:
-            measured = measured_forces(data, span, grid.seconds, self.accelerometer_scales, suffix)
-            arcs.append(ShortArc(grid, data[f"orbit{suffix}"], background, measured, self.empirical_terms))
-        on_curves, weights = _between(arcs[0].state, arcs[1].state, self._quantity)
-        observed = self._observed(ranging, seconds, grid.sampled(seconds, on_curves[:, None])[:, 0])
-        observers = [sign * weights[None] for sign in _SIGNS]
-        (moved_a, local_a), (moved_b, local_b) = (
-            a.predicted(o) for a, o in zip(arcs, observers, strict=True)
+        seconds, sigma = ranging.seconds(span.start), [_BIAS_SIGMA * _HARMLESS[self.kind]]
+        biases, ambiguities = self._biases(ranging, span, background.arc, default=1)
+        pair = Formation(self, data, span, background, sigma * biases.shape[1], sigma * ambiguities.shape[1])
+        grid, terms = pair.grid, round(span.seconds / (self.orbit_resolution or np.inf))
+        terms = (
+            (max(4, terms + 2) if background.arc is None else max(2, terms)) if self.orbit_resolution else 0
         )
-        sampled = grid.sampled(seconds, np.column_stack([moved_a[0] + moved_b[0], local_a[0], local_b[0]]))
-        local = np.hstack([sampled[:, 1:], self._biases(ranging, seconds, default=1)])
-        band = background.band(arcs[0].earth_fixed)
-        channels = [Channel(self.kind, seconds, observed - sampled[:, 0], local, band)]
-        terms = max(4, round(span.seconds / self.orbit_resolution) + 2) if self.orbit_resolution else 0
-        for arc, first in zip(arcs, (0, local_a.shape[2]), strict=True):
-            for channel in arc.position_channels(band=0.0):
-                wide = _placed(channel.local, first, local.shape[1])
-                channels.append(replace(channel, local=wide, smooth_terms=terms))
-
-        def design() -> Design:
-            (of_a, partials_a), (of_b, partials_b) = (
-                arc.design(np.concatenate([observer, arc.position_observer()]))
-                for arc, observer in zip(arcs, observers, strict=True)
-            )
-            rows, width = [np.hstack([of_a[0], of_b[0]])], partials_a.rows + partials_b.rows
-            rows += [_placed(axis, 0, width) for axis in of_a[1:]]
-            rows += [_placed(axis, partials_a.rows, width) for axis in of_b[1:]]
-            mixing = [grid.sampled(c.seconds, block) for c, block in zip(channels, rows, strict=True)]
-            return Design(mixing, [partials_a, partials_b])
-
-        return ArcEquations(span.start, channels, design, thinned_track(arcs[0].earth_fixed))
+        if not len(ranging):
+            return pair.equations(None, terms)
+        computed, weights = _between(pair.arcs[0].state, pair.arcs[1].state, self._quantity)
+        observed = self._observed(
+            data["ranging"] if background.arc else ranging, ranging, grid.sampled(seconds, computed)
+        )
+        observers, local = (
+            [sign * weights[None] for sign in _SIGNS],
+            np.hstack([biases, ambiguities]) @ pair.further,
+        )
+        for arc, observer, own in zip(pair.arcs, observers, pair.own, strict=True):
+            moved, partials = arc.predicted(observer)
+            observed = observed - grid.sampled(seconds, moved[0])
+            local += grid.sampled(seconds, partials[0]) @ own
+        return pair.equations((Channel(self.kind, seconds, observed, local, pair.band), observers), terms)
 
     def _along_known_orbits(
         self, data: Mapping[str, Series], ranging: Series, span: Span, background: Background
     ) -> ArcEquations:
         seconds, epochs = ranging.seconds(span.start), Epochs(ranging.time)
         states, fixed, calibrations = [], [], []
-        for suffix in _SATELLITES:
+        for k, suffix in enumerate(_SATELLITES):
             position, velocity = _known_state(data[f"orbit{suffix}"], span, seconds)
             fixed.append(rotate(epochs.rotation, position))
             acceleration = rotate_back(epochs.rotation, background.field.acceleration(fixed[-1]))
             acceleration += total_acceleration(background.forces, epochs, position, velocity)
-            if measured := measured_forces(data, span, seconds, self.accelerometer_scales, suffix):
-                acceleration += measured.acceleration
-                calibrations.append(measured.calibration)
+            if (surface := self.surface_forces(data, span, seconds, None, k)).is_measured:
+                acceleration += surface.known
+                calibrations.append(surface.columns(orbital_rotation(position, velocity).swapaxes(1, 2)))
             states.append(np.hstack([position, velocity, acceleration]))
         computed, weights = _between(states[0], states[1], self._quantity)
         sight = weights[:, 6:]
         local = [
-            self._biases(ranging, seconds, default=0),
+            *self._biases(ranging, span, None, default=0),
             *(dot(sight[:, None], c.swapaxes(1, 2)) for c in calibrations),
         ]
-        residual = self._observed(ranging, seconds, computed)
+        residual = self._observed(ranging, ranging, computed)
 
         def design() -> Design:
             toward = rotate(epochs.rotation, sight)[None]
@@ -162,8 +195,8 @@ class Ranging(Orbiting):
         channel = Channel(self.kind, seconds, residual, np.hstack(local), background.band(fixed[0]))
         return ArcEquations(span.start, [channel], design, thinned_track(fixed[0]))
 
-    def _observed(self, ranging: Series, seconds: Array, computed: Array) -> Array:
-        """The observations less `computed`, which must resemble them."""
+    def _observed(self, around: Series, ranging: Series, computed: Array) -> Array:
+        """`ranging` less `computed`, which must resemble it. Derivatives may use the samples `around` it."""
         source = next((name for name in self.inputs()["ranging"].needs if ranging.has(name)), None)
         if source is None:
             raise InputError(
@@ -173,10 +206,14 @@ class Ranging(Orbiting):
         if source != self._quantity:
             message = f"The files hold no {self.kind}, so their {source.replace('_', ' ')} is differentiated."
             warn(message)
+            near = around.within(Span(ranging.time[0], ranging.time[-1]).widened(10 * around.step))
+            near = near if near.has(source) else ranging
+            values, seconds = near[source], near.seconds(near.time[0])
             for _ in range(QUANTITIES.index(self._quantity) - QUANTITIES.index(source)):
-                values = _rate(seconds, values, _connected(ranging, seconds))
+                values = _rate(seconds, values, self._connected(near))
+            values = values[near.time.searchsorted(ranging.time)]
         residual = values - computed
-        stretches = _connected(ranging, seconds) if self.kind == "range" else np.zeros(len(seconds), int)
+        stretches = self._connected(ranging) if self.kind == "range" else np.zeros(len(ranging), int)
         levels = np.array([np.median(residual[stretches == k]) for k in range(stretches[-1] + 1)])[stretches]
         misfit = np.median(np.abs(residual - levels))
         if misfit > max(_HARMLESS[self.kind], 0.3 * computed.std()):
@@ -186,12 +223,23 @@ class Ranging(Orbiting):
             )
         return residual - levels if self.kind == "range" else residual
 
-    def _biases(self, ranging: Series, seconds: Array, default: int) -> Array:
-        biases = polynomials(seconds, default if self.bias_terms is None else self.bias_terms)
+    def _biases(self, ranging: Series, span: Span, arc: Span | None, default: int) -> tuple[Array, Array]:
+        """The columns of a polynomial over the arc, and of a range's ambiguities, which no chunk hands on."""
+        whole, terms = arc or span, default if self.bias_terms is None else self.bias_terms
+        place = 2 * seconds_since(ranging.time, whole.start) / whole.seconds - 1
+        biases = np.polynomial.legendre.legvander(place, max(terms - 1, 0))[:, :terms]
         if self.kind != "range":
-            return biases
-        stretches = _connected(ranging, seconds)
-        return np.hstack([biases[:, 1:], np.eye(stretches[-1] + 1)[stretches]])
+            return biases, biases[:, :0]
+        stretches = self._connected(ranging)
+        return biases[:, 1:], np.eye(stretches.max(initial=-1) + 1)[stretches]
+
+    def _connected(self, ranging: Series) -> np.ndarray:
+        """Numbers that are equal for samples with no phase break or long gap between them."""
+        breaks = np.diff(ranging.time, prepend=ranging.time[:1]) / SECOND > max(
+            self.max_gap, 4.5 * ranging.step
+        )
+        breaks[1:] |= ranging.values.get("phase_break", breaks)[1:] > 0
+        return np.cumsum(breaks)
 
 
 def _between(first: Array, second: Array, quantity: str) -> tuple[Array, Array]:
@@ -200,18 +248,6 @@ def _between(first: Array, second: Array, quantity: str) -> tuple[Array, Array]:
             "The two orbits are the same.", "Name one satellite's files in each entry of `orbits`."
         )
     return line_of_sight(second - first, quantity)
-
-
-def _placed(columns: Array, first: int, width: int) -> Array:
-    wide = np.zeros((len(columns), width))
-    wide[:, first : first + columns.shape[1]] = columns
-    return wide
-
-
-def _connected(ranging: Series, seconds: Array) -> np.ndarray:
-    """Numbers that are equal for samples with no phase break between them."""
-    breaks = ranging.values.get("phase_break", np.zeros(len(seconds))) > 0
-    return np.cumsum(breaks) - breaks[0]
 
 
 def _rate(seconds: Array, values: Array, stretches: np.ndarray) -> Array:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,11 @@ import xarray as xr
 
 from gravdist.arrays import Array, Times, rotate, rotate_back
 from gravdist.earth.epochs import Epochs
-from gravdist.earth.time import SECOND, seconds_since
+from gravdist.earth.time import SECOND, add_seconds, seconds_since
+
+TICK = np.timedelta64(1, "ns")
+CHUNK = 1800.0
+"""Seconds: a third of a revolution, over which a polynomial follows an orbit and a few nodes the field."""
 
 
 @dataclass(frozen=True)
@@ -75,20 +80,25 @@ class Series:
 
 
 def cut_arcs(
-    observed: Series, others: Iterable[Series], origin: np.datetime64, length: float, max_gap: float
+    observed: Series,
+    others: Iterable[Series],
+    origin: np.datetime64,
+    length: float,
+    max_gap: float,
+    bridged: bool = False,
 ) -> list[Span]:
-    """Arcs of `length` seconds counted from `origin`, split at gaps in any series.
+    """Arcs of `length` seconds counted from `origin`, split at gaps and flagged manoeuvres.
 
-    Samples of `observed` that another series does not cover belong to no arc.
+    Gaps in `observed` itself may be `bridged`. Samples that another series does not cover are in no arc.
     """
     seconds = observed.seconds(origin)
-    labels = [seconds // length, _stretches(seconds, observed.step, max_gap)]
+    labels = [seconds // length, _stretches(observed, seconds, np.inf if bridged else max_gap)]
     covered = np.ones(len(seconds), bool)
     for series in others:
         known = series.seconds(origin)
         if not len(known):
             return []
-        stretch = _stretches(known, series.step, max_gap)
+        stretch = _stretches(series, known, max_gap)
         after = np.minimum(known.searchsorted(seconds), len(known) - 1)
         before = np.maximum(known.searchsorted(seconds, "right") - 1, 0)
         nearest = np.where(np.abs(known[after] - seconds) < np.abs(seconds - known[before]), after, before)
@@ -100,6 +110,18 @@ def cut_arcs(
     return [Span(times[a], times[b - 1]) for a, b in zip(starts, [*starts[1:], len(times)], strict=False)]
 
 
-def _stretches(seconds: Array, step: float, max_gap: float) -> Array:
-    """Numbers that are equal for samples with no long gap between them."""
-    return np.cumsum(np.diff(seconds, prepend=seconds[:1]) > max(max_gap, 4.5 * step))
+def cut_chunks(arc: Span, observed: Series, origin: np.datetime64, reach: float) -> list[Span]:
+    """Each ends where the next starts: at the first sample of a half hour, if within `reach` seconds."""
+    first, last = seconds_since(np.array([arc.start, arc.end]), origin)
+    marks = CHUNK * np.arange(first // CHUNK + 1, last // CHUNK + 1)
+    marks = marks[(marks - first > CHUNK / 6) & (last - marks > CHUNK / 6)]  # a sliver joins its neighbour
+    times = add_seconds(origin, marks)
+    following = observed.time[observed.time.searchsorted(times)]
+    edges = np.where((following - times) / SECOND <= min(reach, CHUNK / 12), following, times)
+    return [Span(start, end) for start, end in pairwise([arc.start, *edges, arc.end])]
+
+
+def _stretches(series: Series, seconds: Array, max_gap: float) -> Array:
+    """Numbers that are equal for samples with no long gap or manoeuvre between them."""
+    is_new = np.diff(seconds, prepend=seconds[:1]) > max(max_gap, 4.5 * series.step)
+    return np.cumsum(is_new | (series.values.get("manoeuvre", 0) > 0))

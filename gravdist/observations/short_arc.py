@@ -8,6 +8,7 @@ reference field.
 
 from dataclasses import replace
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -21,15 +22,17 @@ from gravdist.errors import InputError
 from gravdist.estimation import Channel
 from gravdist.estimation.outliers import without_spikes
 from gravdist.harmonics import GravityField, NodePartials
-from gravdist.interpolation import Integrator, interpolate, interpolation_matrix, polynomials
+from gravdist.interpolation import Integrator, interpolate, interpolation_matrix
 from gravdist.jit import kernel
 from gravdist.observations.base import Background
+from gravdist.observations.covariances import epoch_weights
+from gravdist.observations.linking import AXES, Mover, ProcessNoise
 from gravdist.observations.nodes import Curve
 from gravdist.observations.pointwise import nodes_for, partials_at
 from gravdist.observations.series import Series, Span
-from gravdist.observations.surface import Measured
+from gravdist.observations.surface import SurfaceForces
 
-POSITION_CHANNELS = ("along-track", "cross-track", "radial")
+POSITION_CHANNELS = AXES
 FEWEST_POSITIONS = 10
 
 _POINTS = 10  # of the polynomials that integrate and interpolate on the grid
@@ -37,6 +40,7 @@ _TENSOR_DEGREE = 60  # higher degrees change G by under 1e-6
 _NEAR = 0.5  # m from the curve, within which the linearisation is good to 1e-9 m/s
 _LOST = 2000.0  # m
 _ROUNDS = 5
+_STATE_SIGMAS = np.repeat([1e3, 1.0], 3)  # m and m/s from the curve where an arc starts: as good as free
 
 
 class Grid:
@@ -48,31 +52,43 @@ class Grid:
         self.seconds = np.linspace(0.0, span.seconds, max(steps, _POINTS) + 1)
         self.epochs = Epochs(add_seconds(span.start, self.seconds))
         self.integrate = _integrator(len(self.seconds), span.seconds)
+        self._samplers: dict[bytes, Any] = {}
 
     def sampled(self, seconds: Array, values: Array) -> Array:
         """`values` (grid, k) at other times."""
-        if np.array_equal(seconds, self.seconds):
-            return values
-        return np.asarray(interpolation_matrix(self.seconds, seconds, _POINTS) @ values)
+        if (key := seconds.tobytes()) not in self._samplers:
+            places = np.rint(seconds / self.seconds[1]).astype(int).clip(0, len(self.seconds) - 1)
+            is_on_grid = np.array_equal(self.seconds[places], seconds)
+            is_head = is_on_grid and places[-1] == len(places) - 1
+            self._samplers[key] = (
+                slice(len(places))
+                if is_head
+                else places
+                if is_on_grid
+                else interpolation_matrix(self.seconds, seconds, _POINTS)
+            )
+        sampler = self._samplers[key]
+        return np.asarray(values[sampler] if isinstance(sampler, np.ndarray | slice) else sampler @ values)
 
 
 class ShortArc:
     """One satellite's motion on `grid`, in the GCRS.
 
     An `observer` (channels, grid, 9) weighs position, velocity and acceleration into what is observed.
-    The local parameters are the state at the start, then the accelerometer's calibration or else
-    `empirical` polynomial terms of an acceleration along each of the orbit's axes.
+    Its own parameters are the state at the start, then the columns of its surface forces and process noise.
     """
 
     state: Array  # (grid, 9): position, velocity and acceleration on the curve
     earth_fixed: Array  # (grid, 3): the curve in the ITRS
+    axes: Array  # (grid, 3, 3): its rows point along track, across it and up
 
     def __init__(
-        self, grid: Grid, orbit: Series, background: Background, measured: Measured | None, empirical: int
+        self, grid: Grid, orbit: Series, background: Background, surface: SurfaceForces, noise: ProcessNoise
     ) -> None:
-        self.grid, self._background, self._measured, self._empirical = grid, background, measured, empirical
-        inside = orbit.within(grid.span)
-        self._seconds, self._observed = inside.seconds(grid.span.start), inside.position("GCRS")
+        self.grid, self.surface, self._background, self._noise = grid, surface, background, noise
+        self._orbit = inside = orbit.within(grid.span)
+        epochs = grid.epochs if np.array_equal(inside.time, grid.epochs.times) else None
+        self._seconds, self._observed = inside.seconds(grid.span.start), inside.position("GCRS", epochs)
         self._sound = self._follow_observations()
         for _ in range(_ROUNDS):
             self._linearise()
@@ -84,34 +100,59 @@ class ShortArc:
             self._linearise()
 
     def predicted(self, observer: Array) -> tuple[Array, Array]:
-        """What δ adds to the observations (channels, grid), and their partials by the local parameters."""
-        effects = self._effect(observer, self._forcing)
-        by_state = self._on_start(observer).swapaxes(0, 1)
-        return effects[:, :, 0], np.concatenate([by_state, effects[:, :, 1:]], axis=2)
+        """What δ adds to the observations (channels, grid), and their partials by its own parameters."""
+        effects = self._effect(observer, self._at_start)
+        if observer[..., 6:].any():
+            effects[:, :, 6:] += (observer[..., 6:].swapaxes(0, 1) @ self._forcing).swapaxes(0, 1)
+        return effects[:, :, -1], effects[:, :, :-1]
 
-    def design(self, observer: Array) -> tuple[Array, NodePartials]:
-        """The mixing (channels, grid, rows) and the partials of the ITRS acceleration that it mixes."""
+    def design(self, observer: Array) -> tuple[Array, Array, NodePartials]:
+        """The mixing (channels, grid, rows), that of the final state, and the partials that they mix."""
         nodes = nodes_for(self.grid.seconds, self.earth_fixed, self._background)
         spread = nodes.interpolation @ np.eye(len(nodes.points))
-        forcing = self.grid.epochs.rotation.swapaxes(1, 2)[:, :, :, None] * spread[:, None, None, :]
+
+        def at_nodes(weights: Array) -> Array:
+            earth_fixed = weights @ self.grid.epochs.rotation.swapaxes(1, 2)
+            return (earth_fixed[:, :, :, None] * spread[:, None, None, :]).reshape(*weights.shape[:2], -1)
+
+        at_start = self.grid.integrate(at_nodes(self._inverse))
+        mixing = self._effect(observer, at_start)
+        if observer[..., 6:].any():
+            mixing += at_nodes(observer[..., 6:].swapaxes(0, 1)).swapaxes(0, 1)
         functionals = np.repeat(np.eye(3)[:, None, :], len(nodes.points), axis=1)
-        mixing = self._effect(observer, forcing.reshape(len(forcing), 3, -1))
-        return mixing, partials_at(nodes.points, functionals, self._background)
+        return (
+            mixing,
+            self._transition[-1] @ at_start[-1],
+            partials_at(nodes.points, functionals, self._background),
+        )
+
+    def mover(self) -> Mover:
+        at_end = self._transition[-1] @ self._at_start[-1]
+        sigmas = np.append(_STATE_SIGMAS, self.surface.sigmas)
+        return Mover(self.state[0, :6], self.state[-1, :6] + at_end[:, -1], at_end[:, :-1], sigmas)
+
+    def fitted_orbit(self, parameters: Array) -> Array:
+        """Position and velocity (grid, 6), given its own `parameters`."""
+        return self.state[:, :6] + rotate(self._transition, self._at_start @ np.append(parameters, 1.0))
 
     def position_observer(self) -> Array:
         """Of the position along the orbit's own axes, in the order of `POSITION_CHANNELS`."""
-        axes = orbital_rotation(self.state[:, :3], self.state[:, 3:6])
-        return np.pad(axes.swapaxes(0, 1), ((0, 0), (0, 0), (0, 6)))
+        return self.axes.swapaxes(0, 1) @ np.eye(3, 9)
 
-    def position_channels(self, band: float) -> list[Channel]:
-        seconds = self._seconds
+    def position_channels(self, band: float, typical: float) -> list[Channel]:
+        """The positions' covariances, if they have any, count relative to the `typical` variance in m²."""
+        orbit = self._orbit.within(self._background.own(self.grid.span))
+        seconds = self._seconds[: len(orbit)]
         on_curve = self._curve(seconds)
-        offsets = rotate(orbital_rotation(on_curve, self._curve(seconds, 1)), self._observed - on_curve)
-        channels = []
-        for axis, (moved, local) in enumerate(zip(*self.predicted(self.position_observer()), strict=True)):
-            sampled = self.grid.sampled(seconds, np.column_stack([moved, local]))
-            residual = offsets[:, axis] - sampled[:, 0]
-            channels.append(Channel(POSITION_CHANNELS[axis], seconds, residual, sampled[:, 1:], band))
+        axes = orbital_rotation(on_curve, self._curve(seconds, 1))
+        offsets = rotate(axes, self._observed[: len(orbit)] - on_curve)
+        channels, (moved, local) = [], self.predicted(self.position_observer())
+        for axis, (scale, regression) in enumerate(epoch_weights(orbit, axes, typical)):
+            residual = offsets[:, axis] - self.grid.sampled(seconds, moved[axis])
+            columns = self.grid.sampled(seconds, local[axis])
+            channels.append(
+                Channel(AXES[axis], seconds, residual, columns, band, scale=scale, regression=regression)
+            )
         return channels
 
     def _fit(self, seconds: Array, position: Array) -> Curve:
@@ -138,41 +179,34 @@ class ShortArc:
         self.earth_fixed = rotate(rotation, position)
         acceleration = rotate_back(rotation, field.acceleration(self.earth_fixed))
         acceleration += total_acceleration(self._background.forces, grid.epochs, position, velocity)
-        if self._measured is not None:
-            acceleration += self._measured.acceleration
-            parameters = self._measured.calibration
-        else:
-            axes = orbital_rotation(position, velocity).swapaxes(1, 2)
-            terms = polynomials(grid.seconds, self._empirical)
-            parameters = (axes[:, :, :, None] * terms[:, None, None, :]).reshape(len(axes), 3, -1)
-        self._forcing = np.concatenate([(acceleration - curvature)[:, :, None], parameters], axis=2)
+        self.axes = orbital_rotation(position, velocity)
+        parameters = self.surface.columns(self.axes.swapaxes(1, 2), self._noise)
+        unexplained = acceleration + self.surface.known - curvature
+        self._forcing = np.concatenate([parameters, unexplained[:, :, None]], axis=2)
         self._tensor = rotate_tensor(rotation.swapaxes(1, 2), _coarse(field).gradients(self.earth_fixed))
         between = interpolate(grid.seconds, self._tensor, (grid.seconds[1:] + grid.seconds[:-1]) / 2, 4)
         self._transition = _transition_matrices(self._tensor, between, grid.seconds[1])
         # The last three columns of the inverse, which a symplectic matrix gives away.
         rows = self._transition[:, :3]
         self._inverse = np.concatenate([-rows[:, :, 3:], rows[:, :, :3]], axis=2).swapaxes(1, 2).copy()
+        # Variation of constants: the state at the start of the free orbit that δ is on, by parameter.
+        own = np.broadcast_to(np.eye(6), (len(rows), 6, 6))
+        self._at_start = np.concatenate([own, grid.integrate(self._inverse @ self._forcing)], axis=2)
 
-    def _on_start(self, observer: Array) -> Array:
-        """(grid, channels, 6): the observer as weights of the state at the start."""
+    def _effect(self, observer: Array, at_start: Array) -> Array:
+        """(channels, grid, k): what free orbits, given by their states (grid, 6, k) at the start, add."""
         weights = observer.swapaxes(0, 1)
         on_state = np.concatenate(
             [weights[..., :3] + weights[..., 6:] @ self._tensor, weights[..., 3:6]], axis=2
         )
-        return on_state @ self._transition
-
-    def _effect(self, observer: Array, forcing: Array) -> Array:
-        """(channels, grid, k): what accelerations (grid, 3, k) do to the observations."""
-        effect = self._on_start(observer) @ self.grid.integrate(self._inverse @ forcing)
-        if observer[..., 6:].any():
-            effect += observer[..., 6:].swapaxes(0, 1) @ forcing
-        return effect.swapaxes(0, 1)
+        return (on_state @ self._transition @ at_start).swapaxes(0, 1)
 
     def _distance_to_best_orbit(self) -> Array:
         """(grid, 3) from the curve to the fitted orbit, bent by as much as the positions really demand."""
         seconds = self._seconds[self._sound]
-        observer = np.broadcast_to(np.eye(3, 9)[:, None, :], (3, len(self.grid.seconds), 9))
-        moved, local = self.predicted(observer)
+        columns = [*range(6 + self.surface.steady), -1]
+        effects = (self._transition[:, :3] @ self._at_start[:, :, columns]).swapaxes(0, 1)
+        moved, local = effects[:, :, -1], effects[:, :, :-1]
         design = np.concatenate([self.grid.sampled(seconds, axis) for axis in local])
         lengths = np.maximum(np.linalg.norm(design, axis=0), np.finfo(float).tiny)
         offsets = self._observed[self._sound] - self._curve(seconds)
@@ -188,7 +222,7 @@ class ShortArc:
         return shift + self._significant(seconds, offsets - self.grid.sampled(seconds, shift))
 
     def _significant(self, seconds: Array, misfit: Array) -> Array:
-        """On the grid, the polynomial through `misfit` whose degree Schwarz's rule picks."""
+        """On the grid, the polynomial through `misfit` whose degree the BIC picks."""
         scaled = 2 * seconds / self.grid.span.seconds - 1
         terms = min(len(self._curve.coefficients), len(seconds) // 2)
         basis, triangle = np.linalg.qr(chebyshev.chebvander(scaled, terms - 1))

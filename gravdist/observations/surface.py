@@ -1,30 +1,119 @@
-"""Surface forces as an accelerometer measures them, and the attitude that turns them into the GCRS."""
+"""Surface forces: an accelerometer with its attitude and calibration, or else empirical accelerations."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 import scipy.signal
+from pydantic import PositiveFloat
 
 from gravdist.arrays import Array, rotate
 from gravdist.earth.quaternions import interpolate_attitude, to_matrix
+from gravdist.earth.time import seconds_since
 from gravdist.errors import InputError
 from gravdist.interpolation import interpolate
 from gravdist.observations.base import Input
+from gravdist.observations.linking import NO_PROCESS_NOISE, ProcessNoise
 from gravdist.observations.series import Series, Span
-from gravdist.settings import Files
+from gravdist.settings import Files, Settings
 
 _MARGIN = 150.0  # s of data taken from beyond the arc, for filters and interpolation
 
+_EMPIRICAL_SIGMA = 1e-4  # m/s²: more than the drag on any satellite that stays in orbit
 
-@dataclass(frozen=True)
-class Measured:
-    acceleration: Array  # (N, 3) in the GCRS
-    calibration: Array  # (N, 3, parameters): its derivatives by the biases, and by the scales if estimated
+Vector = tuple[float, float, float]
+
+
+class Calibration(Settings):
+    """An accelerometer's a priori calibration: acceleration = scale × reading + bias, in its own axes.
+
+    A linked arc has one scale, and biases with a drift and a random walk. The sigmas apply only there."""
+
+    matrix: Literal["diagonal", "full"] = "diagonal"
+    """A scale for each axis, or a 3 × 3 matrix that takes in misalignment and cross-talk."""
+    scale: Vector = (1.0, 1.0, 1.0)
+    """Along x, y and z."""
+    scale_sigma: PositiveFloat = 0.1
+    """Of each element of the scale."""
+    bias: Vector = (0.0, 0.0, 0.0)
+    """Along x, y and z, in m/s²."""
+    bias_sigma: PositiveFloat = 1e-4
+    """In m/s²."""
+    drift_sigma: PositiveFloat = 1e-6
+    """Of the linear change of a bias in a day, in m/s²."""
+
+
+class SurfaceForces:
+    """On one satellite, at `seconds` from the start of `span`. `arc` is the linked arc, if `span` is a chunk.
+
+    The constants of an arc are an accelerometer's biases, its scales if those are `scaled`, and its drifts
+    if the arc is linked. Without one, they are `empirical` polynomial terms along the orbit's axes.
+    """
+
+    def __init__(
+        self,
+        data: Mapping[str, Series],
+        suffix: str,
+        span: Span,
+        seconds: Array,
+        arc: Span | None,
+        calibration: Calibration,
+        scaled: bool,
+        empirical: int,
+    ) -> None:
+        self._seconds, self._span, self._calibration = seconds, span, calibration
+        whole = arc or span
+        self._place = 2 * (seconds + seconds_since(span.start, whole.start)) / (whole.seconds or 1.0) - 1
+        self.is_measured = f"accelerometer{suffix}" in data
+        self.known: Array = np.zeros((len(seconds), 3))  # in the GCRS
+        if not self.is_measured:
+            self._terms = np.polynomial.legendre.legvander(self._place, max(empirical - 1, 0))[:, :empirical]
+            self.sigmas = np.full(3 * empirical, _EMPIRICAL_SIGMA)
+            self.steady = 3 * (empirical if arc is None else min(empirical, 1))
+            return
+        series = data[f"accelerometer{suffix}"].within(span.widened(_MARGIN))
+        self._readings = _resampled(series.seconds(span.start), series["acceleration"], seconds)
+        if series.attrs.get("frame") == "GCRS":
+            self._axes: Array = np.tile(np.eye(3), (len(seconds), 1, 1))
+        else:
+            self._axes = attitude_at(data[f"attitude{suffix}"], span, seconds)
+        self.known = rotate(self._axes, self._readings * calibration.scale + calibration.bias)
+        self._scales = np.nonzero(scaled * (np.eye(3) + (calibration.matrix == "full")))
+        self._drifts = 0 if arc is None else 3
+        sigmas = [
+            calibration.bias_sigma,
+            calibration.scale_sigma,
+            calibration.drift_sigma * whole.seconds / 172_800,
+        ]
+        self.sigmas = np.repeat(sigmas, [3, len(self._scales[0]), self._drifts])
+        self.steady = len(self.sigmas) - self._drifts  # so many constants are distinct within one chunk
+
+    def columns(self, orbit_axes: Array, noise: ProcessNoise = NO_PROCESS_NOISE) -> Array:
+        """(N, 3, k): the accelerations by the constants and then by the process noise, in the GCRS.
+
+        The columns of `orbit_axes` (N, 3, 3) point along track, across it and up.
+        """
+        if self.is_measured:
+            axes, (rows, columns) = self._axes, self._scales
+            drifts = axes[:, :, : self._drifts] * self._place[:, None, None]
+            constants = [axes, axes[:, :, rows] * self._readings[:, None, columns], drifts]
+        else:
+            axes, constants = orbit_axes, [orbit_axes * term[:, None, None] for term in self._terms.T]
+        return np.concatenate(
+            [*constants, noise.columns(self._seconds, self._span.seconds, axes, orbit_axes)], axis=2
+        )
+
+    def calibration(self, constants: Array) -> Array:
+        """(3, 4): the scale matrix beside the biases at the start, from the estimated parameters."""
+        scale, count = np.diag(self._calibration.scale), 3 + len(self._scales[0])
+        scale[self._scales] += constants[3:count]
+        bias = self._calibration.bias + constants[:3]
+        bias[: self._drifts] += constants[count : count + self._drifts] * self._place[0]
+        return np.c_[scale, bias]
 
 
 def surface_inputs(accelerometer: Files | None, attitude: Files | None, suffix: str = "") -> dict[str, Input]:
-    """The roles that `measured_forces` reads. `suffix` tells the satellites of a pair apart."""
+    """The roles that `SurfaceForces` reads. `suffix` tells the satellites of a pair apart."""
     inputs = {}
     if accelerometer:
         key = f"accelerometers{suffix}" if suffix else "accelerometer"
@@ -46,25 +135,9 @@ def check_attitude_given(data: Mapping[str, Series]) -> None:
 
 
 def attitude_at(attitude: Series, span: Span, seconds: Array) -> Array:
-    """(N, 3, 3), turning body coordinates into the GCRS, at `seconds` from the start of `span`."""
+    """(N, 3, 3), rotating body coordinates into the GCRS, at `seconds` from the start of `span`."""
     near = attitude.within(span.widened(_MARGIN))
     return to_matrix(interpolate_attitude(near.seconds(span.start), near["quaternion"], seconds, points=4))
-
-
-def measured_forces(
-    data: Mapping[str, Series], span: Span, seconds: Array, scales: bool, suffix: str = ""
-) -> Measured | None:
-    """At `seconds` from the start of `span`; None without an accelerometer."""
-    if f"accelerometer{suffix}" not in data:
-        return None
-    series = data[f"accelerometer{suffix}"].within(span.widened(_MARGIN))
-    measured = _resampled(series.seconds(span.start), series["acceleration"], seconds)
-    if series.attrs.get("frame") == "GCRS":
-        axes: Array = np.tile(np.eye(3), (len(seconds), 1, 1))
-    else:
-        axes = attitude_at(data[f"attitude{suffix}"], span, seconds)
-    columns = [axes, axes * (measured - measured.mean(axis=0))[:, None, :]] if scales else [axes]
-    return Measured(rotate(axes, measured), np.concatenate(columns, axis=2))
 
 
 def _resampled(known: Array, values: Array, wanted: Array) -> Array:

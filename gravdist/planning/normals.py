@@ -16,7 +16,7 @@ from gravdist.earth.epochs import Epochs
 from gravdist.earth.quaternions import from_matrix
 from gravdist.earth.time import add_seconds
 from gravdist.estimation.blocks import BlockNormals, OrderBlocks
-from gravdist.estimation.compression import reduce_arc
+from gravdist.estimation.compression import reduce_arcs
 from gravdist.estimation.noise import NoiseModel
 from gravdist.estimation.spectra import fit_noise
 from gravdist.estimation.weighting import WeightedArc, Weights
@@ -52,7 +52,7 @@ def daily_normals(member: Pair | GradiometerSatellite, max_degree: int, arc_minu
         )
         equations = observable.equations(data, span, background)
         assert equations is not None  # the shortest arc allowed has samples enough
-        normals.add(reduce_arc(WeightedArc(equations, weights)), seed=0)
+        normals.add(next(reduce_arcs([WeightedArc(equations, weights)])), seed=0)
     arcs_a_day = DAY / (STEP * len(seconds))
     return _symmetrised(OrderBlocks(layout, normals.finish() * arcs_a_day / _ARCS))
 

@@ -8,7 +8,7 @@ import xarray as xr
 
 from gravdist import store
 from gravdist.arrays import Array
-from gravdist.estimation.compression import all_rows, compressed_rows, reduce_arc
+from gravdist.estimation.compression import all_rows, compressed_rows, reduce_arcs
 from gravdist.estimation.normals import NormalPanel
 from gravdist.estimation.weighting import WeightedArc
 from gravdist.execution import Executor
@@ -43,11 +43,10 @@ class PanelSummation(Summation):
     def compute(self, batch: Batch, arcs: Iterator[WeightedArc], start: NormalPanel | None) -> NormalPanel:
         problem = self.linearisation.problem
         normals = start or NormalPanel(len(problem.layout), self.panel)
-        for arc in arcs:
-            for rows in (
-                compressed_rows(reduce_arc(arc), self.panel.stop) if problem.fast_path else all_rows(arc)
-            ):
-                normals.add(rows)
+        for rows in (
+            compressed_rows(reduce_arcs(arcs), self.panel.stop) if problem.fast_path else all_rows(arcs)
+        ):
+            normals.add(rows)
         return normals
 
     def write(self, term: NormalPanel | None, earlier: Sequence[Partial], receipt: Partial) -> NormalPanel:

@@ -1,7 +1,6 @@
 """Solve, look at the residuals, improve the weights and the linearisation, and repeat until they settle."""
 
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,7 +10,6 @@ from gravdist.estimation.components import SETTLED, GroupFit, NoisePolicy
 from gravdist.estimation.solvers import SingularError, Solution
 from gravdist.messages import say
 from gravdist.recovery.passes import Passes
-from gravdist.recovery.plan import Plan
 from gravdist.recovery.problem import Group
 
 LINEAR_ENOUGH = 0.1
@@ -20,7 +18,6 @@ LINEAR_ENOUGH = 0.1
 AT_REST = 0.5
 """New weights that move the solution by less, in formal errors RMS, gained at most 12 % in accuracy."""
 
-_NOISE_FREE = 1e-4  # a variance factor on stated sigmas that only simulated data without noise reach
 _EXACT = 1e-13  # post-fit over pre-fit variance, below which the residuals are rounding
 
 
@@ -34,114 +31,118 @@ class Adjustment:
 
 
 def adjust(passes: Passes, groups: Sequence[Group], max_passes: int) -> Adjustment:
-    """Unknown noise spectra are found by approximate iteration, where that saves forming the matrix."""
-    rough = passes.plan.approximation()
-    if rough and max_passes > 2 and any(_has_spectra_to_find(group) for group in groups):
-        with suppress(SingularError):  # the exact solver may still succeed, or else says so itself
-            groups = _iterate(passes, rough, groups, max_passes - 1)[1]
-        say(f"Pass {len(passes) + 1}: the exact solution")
-    adjustment = _iterate(passes, passes.plan, groups, max_passes)[0]
-    passes.tidy()
-    return adjustment
-
-
-def _iterate(
-    passes: Passes, plan: Plan, groups: Sequence[Group], last: int
-) -> tuple[Adjustment, list[Group]]:
-    """Passes up to number `last`. Also gives what a further pass would start from."""
-    solution = None
+    """Least squares with estimated weights. While those are unknown, an approximate solver may do."""
+    solution, exact, rough = None, passes.plan, passes.plan.approximation()
     while True:
-        before, solution = solution, passes.solve(groups, plan)
+        is_searching = len(passes) < max_passes - 1 and any(
+            _has_spectra_to_find(group.policy) for group in groups
+        )
+        plan = rough if rough and is_searching and max_passes > 2 else exact
+        try:
+            before, solution = solution, passes.solve(groups, plan)
+        except SingularError:
+            if plan is exact:
+                raise
+            rough = None  # the exact solver may still succeed
+            continue
         fits = passes.residuals(groups, solution)
-        if len(passes) == 1:
-            groups = [
-                replace(g, policy=_sparing_noise_free(g.policy, f)) for g, f in zip(groups, fits, strict=True)
-            ]
-        proposed = _proposals(groups, fits, solution)
-        scale = _common_scale(groups, proposed, passes.prior)
-        converged = (
-            _is_settled(groups, proposed, scale)
-            or all(_is_exact(fit) for fit in fits)
-            or _has_come_to_rest(before, solution, groups, fits)
-        )
-        if converged or len(passes) >= last:
-            scaled = [replace(group, variance=group.variance * scale) for group in groups]
-            solution = replace(solution, variances=solution.variances * scale)
-            return Adjustment(solution, scaled, fits, len(passes), converged), proposed
-        say(f"Pass {len(passes) + 1}: {_reason(groups, proposed)}")
-        groups = proposed
+        verdict = _judge(groups, fits, before, solution, passes.prior)
+        if plan is exact and (verdict.converged or len(passes) >= max_passes):
+            break
+        say(f"Pass {len(passes) + 1}: {verdict.reason}")
+        if verdict.converged:
+            rough = None
+        else:
+            groups = _improved(passes, groups, fits, solution, verdict)
+    passes.tidy()
+    groups = [replace(group, variance=group.variance * verdict.scale) for group in groups]
+    solution = replace(solution, variances=solution.variances * verdict.scale)
+    return Adjustment(solution, groups, fits, len(passes), verdict.converged)
 
 
-def _common_scale(old: Sequence[Group], new: Sequence[Group], prior: Array) -> float:
-    """A factor on all variances changes only the formal errors, unless a prior weighs against it."""
-    kept = all(a.linearisation.weights == b.linearisation.weights for a, b in zip(old, new, strict=True))
-    changes = np.array([b.variance / a.variance for a, b in zip(old, new, strict=True)])
-    scale = float(np.exp(np.mean(np.log(changes))))
-    return scale if kept and (not prior.any() or abs(np.log(scale)) < SETTLED) else 1.0
+@dataclass(frozen=True)
+class _Verdict:
+    converged: bool
+    stale: Sequence[str]  # the groups whose weights do not fit their residuals
+    is_linear: bool
+    moved: float  # since the pass before, in formal errors RMS
+    scale: float  # a factor that all variances lack
+
+    @property
+    def reason(self) -> str:
+        if self.converged:
+            return "the exact solution"
+        if self.stale:
+            return f"new weights for {', '.join(self.stale)}"
+        return "new variance components" if self.is_linear else "a new linearisation"
 
 
-def _has_spectra_to_find(group: Group) -> bool:
-    return group.policy.coloured and not set(group.linearisation.weights.noise) <= set(group.policy.stated)
+def _judge(
+    groups: Sequence[Group],
+    fits: Sequence[GroupFit],
+    before: Solution | None,
+    solution: Solution,
+    prior: Array,
+) -> _Verdict:
+    moved = np.inf if before is None else _distance(before, solution)
+    missed = sum(float(fit.table["linearisation_error"].sum()) / fit.common_factor for fit in fits)
+    is_linear = missed <= LINEAR_ENOUGH**2 * len(solution.correction)
+    stale = [group.name for group, fit in zip(groups, fits, strict=True) if not fit.is_consistent()]
+    scale, is_balanced = _common_scale(groups, fits, prior)
+    # On real data some weight always changes, long after that has ceased to matter.
+    is_settled = is_balanced and (not stale or (moved < AT_REST and all(map(_is_level, fits))))
+    converged = (is_settled and is_linear) or all(map(_is_exact, fits))
+    return _Verdict(converged, stale, is_linear, moved, scale if is_settled else 1.0)
 
 
-def _sparing_noise_free(policy: NoisePolicy, fit: GroupFit) -> NoisePolicy:
-    return replace(policy, rescale_stated=False) if fit.variance_factor() < _NOISE_FREE else policy
-
-
-def _proposals(groups: Sequence[Group], fits: Sequence[GroupFit], solution: Solution) -> list[Group]:
-    updates = [fit.next_weights(group.policy) for fit, group in zip(fits, groups, strict=True)]
-    missed = sum(
-        float(fit.table["linearisation_error"].sum()) / variance
-        for fit, (_, variance) in zip(fits, updates, strict=True)
-    )
-    all_anew = all(weights != fit.weights for fit, (weights, _) in zip(fits, updates, strict=True))
-    moves = all_anew or missed > LINEAR_ENOUGH**2 * len(solution.correction)
-    proposed = []
-    for group, (weights, variance) in zip(groups, updates, strict=True):
-        point = solution.correction if moves else group.linearisation.point
-        proposed.append(
-            replace(
-                group,
-                linearisation=replace(group.linearisation, weights=weights, point=point),
-                variance=variance,
+def _improved(
+    passes: Passes, groups: Sequence[Group], fits: Sequence[GroupFit], solution: Solution, verdict: _Verdict
+) -> list[Group]:
+    """A new variance component leaves a group's normals valid. If none stay so, the point moves for free."""
+    stays = verdict.is_linear and len(verdict.stale) < len(groups)
+    point, improved = groups[0].linearisation.point if stays else solution.correction, []
+    repairs = [fit.repaired_weights() for fit in fits]
+    for group, fit, repaired in zip(groups, fits, repairs, strict=True):
+        weights, variance = fit.weights, fit.common_factor
+        if any(repairs):
+            weights, variance = repaired or weights, group.variance
+        elif group.name in verdict.stale:
+            search = verdict.moved > AT_REST and _has_spectra_to_find(fit.policy)
+            weights, variance = (
+                fit.next_weights(passes.variances(group, solution, fit) if search else None),
+                1.0,
             )
-        )
-    return proposed
+        linearisation = replace(group.linearisation, weights=weights, point=point)
+        policy = linearisation.problem.noise_policy(fit.table).under(weights)
+        improved.append(replace(group, linearisation=linearisation, policy=policy, variance=variance))
+    return improved
 
 
-def _is_settled(old: Sequence[Group], new: Sequence[Group], scale: float) -> bool:
-    return all(
-        a.linearisation.key == b.linearisation.key
-        and abs(np.log(b.variance / a.variance / scale)) < SETTLED / 2
-        for a, b in zip(old, new, strict=True)
+def _common_scale(groups: Sequence[Group], fits: Sequence[GroupFit], prior: Array) -> tuple[float, bool]:
+    """The factor that all variance components lack, and whether that is all they lack.
+
+    Such a factor changes only the formal errors, unless a prior weighs against it.
+    """
+    changes = np.log([fit.common_factor / group.variance for group, fit in zip(groups, fits, strict=True)])
+    common = changes.mean() if not prior.any() or abs(changes.mean()) < SETTLED else 0.0
+    return float(np.exp(common)), bool(np.abs(changes - common).max() < SETTLED / 2)
+
+
+def _distance(first: Solution, second: Solution) -> float:
+    """RMS, in formal errors."""
+    return float(np.sqrt(np.mean((second.correction - first.correction) ** 2 / second.variances)))
+
+
+def _has_spectra_to_find(policy: NoisePolicy) -> bool:
+    return policy.estimate_process or any(rule.estimate == "spectrum" for rule in policy.channels.values())
+
+
+def _is_level(fit: GroupFit) -> bool:
+    free = (
+        name for name, rule in fit.policy.channels.items() if rule.estimate != "nothing" and not rule.floor
     )
-
-
-def _has_come_to_rest(
-    before: Solution | None, solution: Solution, groups: Sequence[Group], fits: Sequence[GroupFit]
-) -> bool:
-    """On real data the weights never stop changing in some detail, long after that has ceased to matter."""
-    if before is None or any(_is_falling(fit) for fit in fits):
-        return False
-    moved = np.mean((solution.correction - before.correction) ** 2 / solution.variances)
-    factors = [
-        fit.variance_factor(name) / g.variance
-        for g, fit in zip(groups, fits, strict=True)
-        for name in fit.channels
-    ]
-    return bool(moved < AT_REST**2 and all(abs(factor - 1) < SETTLED for factor in factors))
-
-
-def _is_falling(fit: GroupFit) -> bool:
-    return any(fit.weights.noise_of(name).reflections and fit.is_falling(name) for name in fit.channels)
+    return all(abs(fit.variance_factor(name) / fit.common_factor - 1) < SETTLED for name in free)
 
 
 def _is_exact(fit: GroupFit) -> bool:
     return float(fit.table["square_sum"].sum()) < _EXACT * float(fit.table["signal"].sum())
-
-
-def _reason(old: Sequence[Group], new: Sequence[Group]) -> str:
-    pairs = [(a.linearisation, b.linearisation) for a, b in zip(old, new, strict=True)]
-    if reweighted := [a.problem.name for a, b in pairs if a.weights != b.weights]:
-        return f"new weights for {', '.join(reweighted)}"
-    return "new variance components" if pairs[0][0].point is pairs[0][1].point else "a new linearisation"

@@ -7,11 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from gravdist.earth.time import DAY, SECOND, format_epoch
-from gravdist.observations.series import Span
+from gravdist.observations.series import TICK, Span
 from gravdist.recovery.ingest import Piece
 from gravdist.store import fingerprint
 
-_TICK = np.timedelta64(1, "ns")
 _SLIVER = 300.0  # s: what a daily file holds of its neighbours needs no cover
 
 
@@ -48,7 +47,7 @@ def plan_batches(pieces: Mapping[str, Sequence[Piece]], hours: int, period: Span
         limits = [extent(observed), *([period] if period else [])] if observed else []
         for origin in np.datetime64(day, "ns") + np.arange(DAY // length if limits else 0) * length:
             start = max(origin, *(limit.start for limit in limits))
-            end = min(origin + length - _TICK, *(limit.end for limit in limits))
+            end = min(origin + length - TICK, *(limit.end for limit in limits))
             if start <= end:
                 batches.append(Batch(origin, Span(start, end), of_day))
     return batches

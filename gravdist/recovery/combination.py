@@ -90,6 +90,7 @@ def combine_files(
     )
     period = joint_period([[v.attrs[key] for key in ("start", "end") if key in v.attrs] for v in vectors])
     facts: dict[str, Any] = dict(zip(("start", "end"), period, strict=False))
+    facts["regularisation"] = "kaula" if regularise else "none"
     facts["inputs"] = [dict(zip(keys, row, strict=True)) for row in zip(*columns, strict=True)]
     reference = GravityField(c, s, tide_system=system, name="the a priori field")
     return Combination(reference, weighted, prior * present, solution, facts)

@@ -12,11 +12,11 @@ import xarray as xr
 
 from gravdist import store
 from gravdist.arrays import Array
-from gravdist.estimation.arcs import NodeValues, adjoint
+from gravdist.estimation.arcs import NodeValues
 from gravdist.estimation.blocks import BlockNormals, OrderBlocks
-from gravdist.estimation.compression import reduce_arc
+from gravdist.estimation.compression import normal_product, reduce_arcs
 from gravdist.estimation.solvers import SingularError, Solution, conjugate_gradients, error_left
-from gravdist.estimation.weighting import WeightedArc
+from gravdist.estimation.weighting import WeightedArc, weigh_arcs
 from gravdist.execution import Executor
 from gravdist.harmonics import Layout
 from gravdist.harmonics.layout import geoid_amplitudes
@@ -49,11 +49,13 @@ class BlockSummation(Summation):
 
     def compute(self, batch: Batch, arcs: Iterator[WeightedArc], start: xr.Dataset | None) -> xr.Dataset:
         problem = self.linearisation.problem
-        rows = _ROWS_PER_HOUR[self.arcs_folder is not None] * max(0.5, problem.observable.arc_minutes / 60)
+        rows = _ROWS_PER_HOUR[self.arcs_folder is not None] * max(
+            0.5, problem.observable.chunk_seconds / 3600
+        )
         normals, reduced = BlockNormals(problem.layout, int(rows)), []
-        for arc in arcs:
-            reduced.append(reduce_arc(arc))
-            normals.add(reduced[-1], seed=zlib.crc32(str(arc.equations.start).encode()))
+        for number, arc in enumerate(reduce_arcs(arcs)):
+            reduced.append(arc)
+            normals.add(arc, seed=zlib.crc32(f"{batch.span.start} {number}".encode()))
         if self.arcs_folder is not None:
             store.save(pack(reduced), f"{self.arcs_folder}/{batch.key}")
         term = xr.Dataset(
@@ -178,11 +180,10 @@ def _multiply(share: Sequence[tuple[Linearisation, float, Batch, str]], x: Array
     at_nodes, product = NodeValues(x), np.zeros(len(x))
     for linearisation, weight, batch, location in share:
         stored = store.cached(location, partial(_reduce_again, linearisation, batch))
-        for arc in unpack(stored, linearisation.problem.layout):
-            product += adjoint(arc.partials, weight * (arc.mixing @ at_nodes(arc.partials)) @ arc.mixing)
+        product += weight * normal_product(list(unpack(stored, linearisation.problem.layout)), at_nodes)
     return product
 
 
 def _reduce_again(linearisation: Linearisation, batch: Batch) -> xr.Dataset:
     arcs = BatchArcs(linearisation.problem, batch, linearisation.point)
-    return pack([reduce_arc(WeightedArc(arc, linearisation.weights)) for arc in arcs])
+    return pack(list(reduce_arcs(weigh_arcs(arcs, linearisation.weights))))

@@ -6,21 +6,24 @@ Each is stored under a fingerprint of all that it depends on, so running again r
 from collections.abc import Sequence
 from dataclasses import asdict, replace
 
+import numpy as np
 import xarray as xr
 
 from gravdist import store
 from gravdist.arrays import Array
-from gravdist.estimation.components import GroupFit
-from gravdist.estimation.residuals import join_tables
+from gravdist.estimation.components import GroupFit, Variances
+from gravdist.estimation.residuals import Accounting, join_tables
 from gravdist.estimation.solvers import Solution
 from gravdist.execution import Executor
 from gravdist.harmonics.layout import geoid_amplitudes
 from gravdist.recovery.accumulation import StoredNormals, accumulate
-from gravdist.recovery.arcs import examine
 from gravdist.recovery.direct import solve_direct
+from gravdist.recovery.examination import estimate_noise, examine
 from gravdist.recovery.iterative import ARCS, solve_by_orders
 from gravdist.recovery.plan import Plan
 from gravdist.recovery.problem import Group
+
+_SAMPLED_SECONDS = 4 * 86_400.0  # give even the lowest octave of a spectrum to 10 %
 
 
 class Passes:
@@ -30,6 +33,7 @@ class Passes:
         self._keys: list[str] = []
         self._first: set[str] = set()  # the normals of the first pass, from which a run with more days starts
         self._latest: set[str] = set()
+        self.series: list[list[str]] = []  # by group and batch, the checkpoints of the latest residuals
 
     def __len__(self) -> int:
         return len(self._keys)
@@ -46,10 +50,35 @@ class Passes:
         return solution
 
     def residuals(self, groups: Sequence[Group], solution: Solution) -> list[GroupFit]:
-        return [
-            GroupFit(self._table(group, solution), group.linearisation.weights, float(shares.sum()))
-            for group, shares in zip(groups, solution.contributions, strict=True)
-        ]
+        """The residuals themselves are left in `series`."""
+        fits, self.series = [], []
+        for group, shares in zip(groups, solution.contributions, strict=True):
+            problem = group.linearisation.problem
+            absorbed = round(float(shares.sum()) / max(group.in_band, 1.0), 3)
+            accounting = Accounting(problem.observable.chunk_seconds, absorbed)
+            table = self._table(group, solution, accounting)
+            fits.append(GroupFit(table, group.linearisation.weights, problem.noise_policy(table), accounting))
+        return fits
+
+    def variances(self, group: Group, solution: Solution, fit: GroupFit) -> Variances:
+        """The most likely ones at this solution: the mean of those of a few batches, evenly spread."""
+
+        def compute() -> dict[str, list[float]]:
+            usable = [batch for batch in group.batches if not batch.lacking]
+            longest = max(batch.span.seconds for batch in usable)
+            usable = [batch for batch in usable if batch.span.seconds > longest / 4]
+            count = min(len(usable), round(_SAMPLED_SECONDS / max(longest, 3600.0)))
+            sample = [usable[int((k + 0.5) * len(usable) / count)] for k in range(count)]
+            shared = (replace(group, policy=fit.policy, batches=()), solution.correction, fit.accounting)
+            found = self._executor.map(estimate_noise, sample, *shared, description="Noise")
+            names = dict.fromkeys(name for variances in found for name in variances)
+            return {
+                name: np.mean([each[name] for each in found if name in each], axis=0).tolist()
+                for name in names
+            }
+
+        found = store.remembered(f"{self._home(group, solution)}/variances", compute)
+        return {name: np.array(values) for name, values in found.items()}
 
     def normals(self, groups: Sequence[Group]) -> list[StoredNormals]:
         return accumulate(self._executor, groups, self.plan.height, f"{self._work}/normals")
@@ -76,12 +105,20 @@ class Passes:
             step = solve_by_orders(self._executor, groups, self.prior, pull, self._work, plan.solver)
         return replace(step, correction=point + step.correction)
 
-    def _table(self, group: Group, solution: Solution) -> xr.Dataset:
+    def _home(self, group: Group, solution: Solution) -> str:
+        return f"{self._folder}/{store.fingerprint(group.key, group.policy, solution.correction)}"
+
+    def _table(self, group: Group, solution: Solution, accounting: Accounting) -> xr.Dataset:
+        home = self._home(group, solution)
+        self.series.append([f"{home}/series/{batch.key}" for batch in group.batches])
+
         def compute() -> xr.Dataset:
-            shared = (group.linearisation, solution.correction)
+            shared = (replace(group, batches=()), solution.correction, accounting, f"{home}/series")
             return join_tables(self._executor.map(examine, group.batches, *shared, description="Residuals"))
 
-        return store.cached(f"{self._folder}/{store.fingerprint(group.key, solution.correction)}", compute)
+        if not all(map(store.read_marker, self.series[-1])):
+            store.remove(f"{home}/table")
+        return store.cached(f"{home}/table", compute)
 
     def _make_room_for(self, groups: Sequence[Group], lasting: bool) -> None:
         earlier, self._latest = self._latest, {group.linearisation.key for group in groups}

@@ -8,12 +8,11 @@ import numpy as np
 from gravdist.earth.time import DAY, as_epoch
 from gravdist.errors import InputError
 from gravdist.execution import Executor
-from gravdist.observations.series import Span
+from gravdist.observations.series import TICK, Span
 from gravdist.recovery.batches import Batch, describe, extent, plan_batches
 from gravdist.recovery.ingest import Piece, ingest
 from gravdist.recovery.settings import RecoverConfig
 
-_TICK = np.timedelta64(1, "ns")
 _EVER = Span(np.datetime64("1900-01-01", "ns"), np.datetime64("2200-01-01", "ns"))
 _SLIVER = 300.0  # s of data, below which a period of a series is only the edge of a neighbour's file
 
@@ -46,7 +45,7 @@ def read_periods(executor: Executor, config: RecoverConfig, folder: str) -> list
     read = iter(ingest(executor, [entry for inputs in wanted for entry in inputs.values()], folder))
     pieces = [{role: next(read) for role in inputs} for inputs in wanted]
     run = config.run
-    limits = Span(as_epoch(run.start or _EVER.start), as_epoch(run.end or _EVER.end) - _TICK)
+    limits = Span(as_epoch(run.start or _EVER.start), as_epoch(run.end or _EVER.end) - TICK)
     batches = [plan_batches(of_group, run.batch_hours, limits) for of_group in pieces]
     for number, (of_group, planned) in enumerate(zip(pieces, batches, strict=True)):
         _check_coverage(config, number, of_group, planned)

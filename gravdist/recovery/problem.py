@@ -1,12 +1,15 @@
 """A group of observations as the tasks and solvers of an adjustment see it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
+
+import xarray as xr
 
 from gravdist import store
 from gravdist.arrays import Array
 from gravdist.dynamics import ForceSettings
 from gravdist.estimation.components import NoisePolicy
+from gravdist.estimation.residuals import by_channel, usual_step
 from gravdist.estimation.weighting import Weights
 from gravdist.harmonics import Layout
 from gravdist.observations import Observable
@@ -24,7 +27,18 @@ class Problem:
     forces: ForceSettings
     fast_path: bool
     skip_bad_arcs: bool
+    rescale: bool  # whether stated sigmas are corrected from the residuals
+    is_alone: bool  # whether it is the only group
     key: str  # changes with anything here that changes a result
+
+    def noise_policy(self, table: xr.Dataset) -> NoisePolicy:
+        """For the channels in a table of residuals."""
+        observable, channels = self.observable, {}
+        for name, records in by_channel(table).items():
+            scatter, step = float(records["scatter"].median()), usual_step(records)
+            channels[name] = observable.channel_policy(name, scatter, step, self.rescale, self.is_alone)
+        process = observable.first_process_noise(), observable.estimates_process_noise
+        return NoisePolicy(channels, *process, observable.weigh_arcs, observable.alike_process_noise())
 
 
 @dataclass(frozen=True)
@@ -37,10 +51,7 @@ class Linearisation:
 
     @property
     def key(self) -> str:
-        weights = self.weights
-        return store.fingerprint(
-            self.problem.key, dict(weights.noise), dict(weights.arc_variances), self.point
-        )
+        return store.fingerprint(self.problem.key, asdict(self.weights), self.point)
 
 
 @dataclass(frozen=True)
@@ -50,6 +61,7 @@ class Group:
     linearisation: Linearisation
     batches: Sequence[Batch]
     policy: NoisePolicy
+    in_band: float  # about how many independent values its data have at the frequencies of the unknowns
     variance: float = 1.0  # its variance component, on top of the weights
 
     @property

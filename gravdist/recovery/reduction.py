@@ -16,7 +16,7 @@ import numpy as np
 
 from gravdist import store
 from gravdist.earth.frames import spherical_angles
-from gravdist.estimation.weighting import WeightedArc
+from gravdist.estimation.weighting import WeightedArc, weigh_arcs
 from gravdist.execution import Executor
 from gravdist.messages import progress, say
 from gravdist.recovery.arcs import BatchArcs
@@ -90,7 +90,7 @@ class _Tally:
     def count(self, arc: WeightedArc) -> WeightedArc:
         squares = float(arc.residual @ arc.residual)
         self.observations += arc.observations
-        self.eliminated += arc.eliminated
+        self.eliminated += arc.elimination.eliminated
         self.square_sum += squares
         latitude, longitude = np.degrees(spherical_angles(arc.equations.track)).round(1).tolist()
         start, rms = str(arc.equations.start), (squares / arc.observations) ** 0.5
@@ -173,9 +173,7 @@ def _add_batch(
     linearisation, tally = summation.linearisation, _Tally()
     arcs = BatchArcs(linearisation.problem, batch, linearisation.point)
     start = _last_sum(base)
-    term = summation.compute(
-        batch, (tally.count(WeightedArc(arc, linearisation.weights)) for arc in arcs), start
-    )
+    term = summation.compute(batch, map(tally.count, weigh_arcs(arcs, linearisation.weights)), start)
     receipt = Partial(location, (batch.key,), tally.observations, tally.eliminated, tally.square_sum).plus(
         base
     )

@@ -8,7 +8,9 @@ import numpy as np
 
 from gravdist.arrays import Array
 from gravdist.earth.time import format_epoch
-from gravdist.estimation.components import GroupFit
+from gravdist.estimation.components import GroupFit, NoisePolicy
+from gravdist.estimation.robust import GROSS
+from gravdist.estimation.weighting import PROCESS
 from gravdist.harmonics import GravityField, Layout
 from gravdist.messages import repeat_warnings, warn
 from gravdist.recovery.adjustment import Adjustment
@@ -19,7 +21,7 @@ from gravdist.recovery.settings import SolutionSettings
 from gravdist.recovery.setup import Setup
 
 _SLOW = 40  # iterations; evenly spread tracks take about ten
-_MISSTATED = 2.0  # post-fit over stated sigma
+_UNDERSTATED, _OVERSTATED = 2.0, 10.0  # a sigma is often stated generously on purpose
 
 
 def judged(
@@ -33,8 +35,8 @@ def judged(
     repeat_warnings(
         setup.coverage.judge(solution.variances * (1 if setup.prior.all() else max(1, understated)))
     )
-    for summary, group in zip(groups, adjustment.groups, strict=True):
-        repeat_warnings(group_warnings(summary, group.policy.stated))
+    for summary, fit in zip(groups, adjustment.fits, strict=True):
+        repeat_warnings(group_warnings(summary, fit.policy))
     if not adjustment.converged and settings.max_passes > 1:
         warn(f"Weights and linearisation still changed in pass {adjustment.passes}. Raise max_passes.")
     if len(solution.convergence) > _SLOW:
@@ -96,11 +98,15 @@ def group_summary(group: Group, fit: GroupFit, shares: Array) -> dict[str, Any]:
             "units": problem.observable.units(name),
             "samples": int(records["samples"].sum()),
             "outliers": int(records["outliers"].sum()),
-            "rms": np.sqrt(np.average(records["rms"] ** 2, weights=records["samples"])),
+            "rms": np.sqrt(
+                np.average(records["rms"] ** 2, weights=records["samples"] * (records["variance"] <= GROSS))
+            ),
             "sigma": noise.sigma * np.sqrt(group.variance),
+            "correlated": bool(fit.policy.channels[name].floor),
             "noise": f"AR({len(noise.reflections)})" if noise.reflections else "white",
             "variance_factor": fit.variance_factor(name) / group.variance,
         }
+    starts, is_process = table["start"].values, table["channel"].values == PROCESS
     left_out = zip(
         *(table[f"left_out_{key}"].values for key in ("start", "end", "epochs", "cause")), strict=True
     )
@@ -108,6 +114,9 @@ def group_summary(group: Group, fit: GroupFit, shares: Array) -> dict[str, Any]:
         "name": problem.name,
         "kind": problem.observable.kind,
         "arcs": len(np.unique(table["start"])),
+        "linked_arcs": len(np.unique(starts[~table["continues"].values])) * problem.observable.is_linked,
+        "breaks": [format_epoch(start) for start in starts[is_process & (table["variance"].values > GROSS)]],
+        "process_noise": {name: size * np.sqrt(group.variance) for name, size in fit.weights.process.items()},
         "arcs_weighted_down": len(np.unique(table["start"].values[table["variance"].values > 1])),
         "observations": int(table["samples"].sum()),
         "contribution": shares.mean(),
@@ -119,13 +128,16 @@ def group_summary(group: Group, fit: GroupFit, shares: Array) -> dict[str, Any]:
     }
 
 
-def group_warnings(summary: Mapping[str, Any], stated: Mapping[str, float]) -> list[str]:
+def group_warnings(summary: Mapping[str, Any], policy: NoisePolicy) -> list[str]:
     messages, name = [], summary["name"]
     for channel, figures in summary["channels"].items():
-        if channel in stated and (excess := np.sqrt(figures["variance_factor"])) > _MISSTATED:
+        rule, ratio = policy.channels[channel], np.sqrt(figures["variance_factor"])
+        is_too_large = ratio < 1 / _OVERSTATED and not rule.floor
+        if rule.stated and (ratio > _UNDERSTATED or is_too_large):
             messages.append(
-                f"{name}: the {channel} residuals are {excess:.3g} times the stated sigma, so the formal "
-                "errors are too small. Leave sigma out, or set variance_components = true."
+                f"{name}: the {channel} residuals are {ratio:.3g} times the stated sigma, so the formal "
+                f"errors are too {'large' if is_too_large else 'small'}. Check its units, leave it out, "
+                "or set variance_components = true."
             )
     causes = Counter(row["cause"] for row in summary["left_out"] if row["cause"] != "too short")
     for cause, count in causes.most_common(5):

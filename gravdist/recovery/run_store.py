@@ -13,14 +13,16 @@ from zarr.codecs import Crc32cCodec
 
 from gravdist.arrays import Array
 from gravdist.errors import InputError
+from gravdist.estimation.weighting import PROCESS
 from gravdist.execution import Executor
 from gravdist.formats import load_field, write_field, write_zarr
-from gravdist.formats.stores import UNFINISHED, is_store
+from gravdist.formats.stores import UNFINISHED, is_store, open_store
 from gravdist.harmonics import GravityField, Layout, corrected
 from gravdist.recovery.accumulation import StoredNormals
 from gravdist.recovery.adjustment import Adjustment
 from gravdist.recovery.normals import Normals, load_normals, normals_dataset
 from gravdist.recovery.passes import Passes
+from gravdist.recovery.series import SERIES, export_series, series_group
 from gravdist.recovery.settings import RecoverConfig
 from gravdist.store.tiles import TILE, StoredSum, strips
 from gravdist.summary import provenance_attributes
@@ -30,6 +32,8 @@ GROUP = "normals"
 _ARC_COLUMNS = (
     "start",
     "channel",
+    "label",
+    "continues",
     "duration",
     "samples",
     "outliers",
@@ -44,7 +48,8 @@ _APPROXIMATE = "The sigmas are approximate: they leave out the correlations betw
 class StoredRun:
     """The run.zarr that holds `field`. `prior` is one over the prior variance of each unknown."""
 
-    def __init__(self, location: str, field: GravityField, prior: Array) -> None:
+    def __init__(self, location: str, field: GravityField, prior: Array, groups: Sequence[str] = ()) -> None:
+        self._groups, self._series = groups, dict[str, dict[str, xr.Dataset]]()
         self._location, self._field, self._prior = location, field, prior
         self._has_matrix = is_store(f"{location}/{GROUP}")
 
@@ -52,6 +57,8 @@ class StoredRun:
         """Read all of it now, since the store is about to go."""
         if self._has_matrix:
             _ = self.normals
+        for name in SERIES:
+            self.series(name)
         return self
 
     @cached_property
@@ -60,6 +67,16 @@ class StoredRun:
             raise InputError("This solver forms no normal matrix.", 'Set solver = "direct" under [solution].')
         self._check_unchanged()
         return load_normals(self._location)
+
+    def series(self, name: str) -> dict[str, xr.Dataset]:
+        """One of `SERIES`, for each group of observations that has it."""
+        if name not in self._series:
+            self._check_unchanged()
+            places = {group: f"{self._location}/{series_group(name, group)}" for group in self._groups}
+            self._series[name] = {
+                k: open_store(place).compute() for k, place in places.items() if is_store(place)
+            }
+        return self._series[name]
 
     def covariance(self) -> Array:
         with np.errstate(divide="ignore"):
@@ -86,12 +103,20 @@ def write_adjustment(
     location, layout = path("run.zarr"), passes.plan.layout
     write_solution(path, field, config.model_dump(mode="json"), summary)
     _write_statistics(location, layout, adjustment)
+    for group, fit, checkpoints in zip(adjustment.groups, adjustment.fits, passes.series, strict=True):
+        labels = zip(fit.table["label"].values.tolist(), fit.table["channel"].values.tolist(), strict=True)
+        units = {
+            label: group.linearisation.problem.observable.units(name)
+            for label, name in labels
+            if name != PROCESS
+        }
+        executor.run(export_series, checkpoints, location, group.name, units)
     if passes.plan.has_matrix:
         apriori = corrected(
             reference.to_degree(layout.max_degree), layout, adjustment.groups[0].linearisation.point
         )
         write_normals(executor, passes.normals(adjustment.groups), apriori, location, summary)
-    return StoredRun(location, field, passes.prior)
+    return StoredRun(location, field, passes.prior, [group.name for group in adjustment.groups])
 
 
 def write_solution(
@@ -158,7 +183,9 @@ def _write_statistics(location: str, layout: Layout, adjustment: Adjustment) -> 
         t.assign(group=("record", np.full(t.sizes["record"], n, object)))
         for t, n in zip(tables, names, strict=True)
     ]
-    arcs = xr.concat([t.assign(channel=t["channel"].astype(object)) for t in labelled], "record")
+    arcs = xr.concat(
+        [t.assign({key: t[key].astype(object) for key in ("channel", "label")}) for t in labelled], "record"
+    )
     write_zarr(arcs, location, "arcs")
     c, s = np.array([layout.unpack(shares) for shares in adjustment.solution.contributions]).swapaxes(0, 1)
     dimensions = ("group", "degree", "order")

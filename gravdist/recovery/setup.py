@@ -11,7 +11,8 @@ from gravdist import store, usercode
 from gravdist.arrays import Array
 from gravdist.dynamics import ForceSettings
 from gravdist.errors import UnderdeterminedError
-from gravdist.estimation.components import NoisePolicy, first_weights
+from gravdist.estimation.components import first_weights
+from gravdist.estimation.residuals import RECORD
 from gravdist.estimation.solvers import SingularError
 from gravdist.execution import Executor
 from gravdist.formats import expand
@@ -19,9 +20,9 @@ from gravdist.harmonics import GravityField, Layout
 from gravdist.messages import say, warn
 from gravdist.observations import Observable
 from gravdist.recovery.apriori import prior_precision, reference_field, true_field
-from gravdist.recovery.arcs import survey
 from gravdist.recovery.batches import Batch, describe
 from gravdist.recovery.coverage import Coverage
+from gravdist.recovery.examination import survey
 from gravdist.recovery.periods import Period
 from gravdist.recovery.plan import Plan, Workload, choose_plan
 from gravdist.recovery.problem import Group, Linearisation, Problem
@@ -65,11 +66,13 @@ def set_up(executor: Executor, config: RecoverConfig, period: Period, work: str)
         if prefit is None:
             warn(f"{name} has no arc that is long enough in {describe(span)}, and is left out.")
             continue
-        policy = _policy(config, observable)
-        start = Linearisation(problem, first_weights(prefit, policy), np.zeros(len(layout)))
-        groups.append(Group(start, batches, policy))
-        covered = _seconds_covered(batches, prefit)
-        workloads.append(_workload(prefit, len(batches), covered))
+        policy = problem.noise_policy(prefit)
+        weights = first_weights(prefit, policy, observable.outlier_threshold)
+        records = prefit[list(RECORD)].isel(record=prefit["samples"].values > 0)
+        covered = _seconds_covered(batches, records)
+        workloads.append(load := _workload(records, len(batches), covered))
+        start = Linearisation(problem, weights, np.zeros(len(layout)))
+        groups.append(Group(start, batches, policy.under(weights), load.arcs * _in_band(records)))
         seconds += covered
     if not groups:
         raise UnderdeterminedError(
@@ -96,6 +99,8 @@ def _store_reference(reference: GravityField, folder: str) -> str:
 
 def _problem(config: RecoverConfig, name: str, observable: Observable, reference: str) -> Problem:
     solution, skip = config.solution, config.run.skip_bad_arcs
+    is_alone = len(config.observations) == 1
+    rescale = not is_alone if solution.variance_components is None else solution.variance_components
     # The data count by their content, batch by batch, so the names of their files are no part of the key.
     # The name is: it keeps groups with equal settings out of each other's folders.
     file_keys = {entry.key.partition("[")[0] for entry in observable.inputs().values()}
@@ -107,24 +112,22 @@ def _problem(config: RecoverConfig, name: str, observable: Observable, reference
         settings, forces, reference.rpartition("/")[2], solution.max_degree, solution.fast_path, skip
     )
     return Problem(
-        name, observable, Layout(solution.max_degree), reference, config.forces, solution.fast_path, skip, key
+        name,
+        observable,
+        Layout(solution.max_degree),
+        reference,
+        config.forces,
+        solution.fast_path,
+        skip,
+        rescale,
+        is_alone,
+        key,
     )
 
 
 def _force_files(forces: ForceSettings) -> list[object]:
     named = [getattr(forces, key) for key in ForceSettings.model_fields if key.endswith(("_file", "_files"))]
     return [store.file_identity(file) for files in named if files for file in expand(files)]
-
-
-def _policy(config: RecoverConfig, observable: Observable) -> NoisePolicy:
-    rescale = config.solution.variance_components
-    return NoisePolicy(
-        observable.stated_sigmas(),
-        rescale_stated=len(config.observations) > 1 if rescale is None else rescale,
-        coloured=observable.noise == "coloured",
-        weigh_arcs=observable.weigh_arcs,
-        outlier_threshold=observable.outlier_threshold,
-    )
 
 
 def _seconds_covered(batches: Sequence[Batch], prefit: xr.Dataset) -> float:
@@ -140,3 +143,9 @@ def _workload(prefit: xr.Dataset, batches: int, seconds: float) -> Workload:
     rank = float(np.minimum(prefit["samples"], nodes * (prefit["band"] > 0)).sum()) / arcs
     node_rows = nodes * min(prefit.sizes["record"] / arcs, 6)
     return Workload(batches, seconds / duration, float(prefit["samples"].sum()) / arcs, rank, node_rows)
+
+
+def _in_band(prefit: xr.Dataset) -> float:
+    """Two values a cycle in each arc and channel, if it has the samples."""
+    values = np.minimum(prefit["samples"], 2 * prefit["band"] * prefit["duration"] + 1) * (prefit["band"] > 0)
+    return float(values.sum()) / len(np.unique(prefit["start"]))

@@ -74,13 +74,13 @@ def add_image(
     plot.add_layout(ColorBar(color_mapper=colours, title=label, title_text_font_style="normal"), "right")
 
 
-def world_map(values: Array | None = None, label: str = "") -> figure:
-    """Coastlines, over signed `values` [latitude from the south, longitude from 180° W] if given."""
+def world_map(values: Array | None = None, label: str = "", signed: bool = True) -> figure:
+    """Coastlines, over `values` [latitude from the south, longitude from 180° W] if given."""
     ranges: dict[str, Any] = {"x_range": (-180, 180), "y_range": (-90, 90)}
     plot = new_figure("longitude, °", "latitude, °", height=450, **ranges)
     plot.xaxis.ticker, plot.yaxis.ticker = list(range(-180, 181, 60)), list(range(-90, 91, 30))
     if values is not None:
-        add_image(plot, values, (-180, -90, 360, 180), label, signed=True)
+        add_image(plot, values, (-180, -90, 360, 180), label, signed)
     coast = load_table("coastlines")
     plot.line(coast["longitude"], coast["latitude"], color="#323f4b", line_width=0.8)
     return plot

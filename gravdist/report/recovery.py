@@ -4,13 +4,16 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from gravdist.arrays import Array
+from gravdist.earth.frames import spherical_angles
 from gravdist.estimation.components import GroupFit
 from gravdist.harmonics import GravityField, Layout
 from gravdist.harmonics.maps import Quantity, field_map
 from gravdist.messages import in_handy_units
 from gravdist.recovery.adjustment import Adjustment
+from gravdist.recovery.run_store import StoredRun
 from gravdist.recovery.settings import RecoverConfig
 from gravdist.recovery.setup import Setup
 from gravdist.report import Page, fields, plots
@@ -33,7 +36,12 @@ def headline(summary: Summary) -> str:
 
 
 def recovery_page(
-    field: GravityField, setup: Setup, adjustment: Adjustment, config: RecoverConfig, summary: Summary
+    field: GravityField,
+    setup: Setup,
+    adjustment: Adjustment,
+    run: StoredRun,
+    config: RecoverConfig,
+    summary: Summary,
 ) -> Page:
     page = Page(f"Gravity field to degree {field.max_degree}", headline(summary))
     keys = "start end unknowns observations arcs solver formal_errors regularisation passes"
@@ -44,6 +52,7 @@ def recovery_page(
     add_contributions(page, setup.plan.layout, dict(zip(names, solution.contributions, strict=True)))
     add_convergence(page, solution.convergence)
     add_data(page, dict(zip(names, adjustment.fits, strict=True)), summary["groups"])
+    add_calibration(page, run.series("calibration"))
     page.heading("Settings")
     page.code(to_json(config.model_dump(mode="json", exclude_none=True)))
     return page
@@ -157,16 +166,53 @@ def add_data(page: Page, fits: Mapping[str, GroupFit], groups: Sequence[Mapping[
         ],
     )
     page.figure(
-        plots.ground_tracks({name: fit.table["track"].values for name, fit in fits.items()}), "Ground tracks."
+        plots.ground_tracks({name: fit.table["track"].values[:, :3] for name, fit in fits.items()}),
+        "Ground tracks.",
     )
     for group, fit in zip(groups, fits.values(), strict=True):
         page.heading(f"Residuals of {group['name']}")
         for units in dict.fromkeys(channel["units"] for channel in group["channels"].values()):
             _add_residuals(page, fit, [n for n, c in group["channels"].items() if c["units"] == units], units)
+        _add_residual_map(page, fit.table["track"].values, *next(iter(group["channels"].items())))
+        if group["process_noise"]:
+            page.table(("process noise", "m/s² per √Hz"), group["process_noise"].items())
+        if group["breaks"]:
+            page.text(f"The arcs break in the chunks that start at {', '.join(group['breaks'][:_LISTED])}.")
         if group["left_out"]:
             rows = [(row["start"], row["end"], row["epochs"], row["cause"]) for row in group["left_out"]]
             page.text(f"Left out, in {len(rows)} stretches:")
             page.table(("from", "to", "epochs", "cause"), rows[:_LISTED])
+
+
+def add_calibration(page: Page, groups: Mapping[str, xr.Dataset]) -> None:
+    for name, data in groups.items():
+        page.heading(f"Calibration of {name}")
+        labels = [f"{satellite} {axis}" for satellite in data["satellite"].values for axis in "xyz"]
+        biases = data["bias"].values.reshape(-1, len(labels))
+        scales = data["scale"].values.diagonal(0, 2, 3).reshape(-1, len(labels))
+        middle = np.median(biases, axis=0)
+        page.table(
+            ("accelerometer", "bias, m/s²", "scale"), zip(labels, middle, np.median(scales, 0), strict=True)
+        )
+        for values, label in ((biases - middle, "bias less its median, m/s²"), (scales, "scale")):
+            curves = {
+                key: (data["time"].values, column) for key, column in zip(labels, values.T, strict=True)
+            }
+            page.figure(plots.lines(curves, "GPS time", label), "By satellite and axis.")
+
+
+def _add_residual_map(page: Page, track: Array, name: str, channel: Summary) -> None:
+    """`track` holds ITRS positions and the RMS residual there."""
+    track = track[np.isfinite(track[:, 3])]
+    latitude, longitude = np.degrees(spherical_angles(track[:, :3]))
+    rows = int(np.clip(np.sqrt(len(track) / 4), 9, 90))  # two points a cell
+    cells: dict[str, Any] = {"bins": (rows, 2 * rows), "range": ((-90, 90), (-180, 180))}
+    squares, counts = (
+        np.histogram2d(latitude, longitude, weights=w, **cells)[0] for w in (track[:, 3] ** 2, None)
+    )
+    rms = np.sqrt(squares / np.where(counts, counts, np.nan))
+    plot = plots.world_map(rms, f"RMS, {channel['units']}", signed=False)
+    page.figure(plot, f"Post-fit {name} residuals. Errors of the background models show as regions.")
 
 
 def _add_residuals(page: Page, fit: GroupFit, names: Sequence[str], units: str) -> None:

@@ -3,9 +3,13 @@ import pytest
 import scipy.linalg
 import scipy.signal
 
+from gravdist.estimation import ArcEquations, Channel
+from gravdist.estimation.components import ChannelPolicy, NoisePolicy, estimate_variances
 from gravdist.estimation.noise import NoiseModel, Whitener
 from gravdist.estimation.outliers import without_spikes
-from gravdist.estimation.spectra import fit_noise, mismatch, periodogram, restore_absorbed
+from gravdist.estimation.residuals import Accounting
+from gravdist.estimation.spectra import fit_noise, periodogram, through_knots
+from gravdist.estimation.weighting import Weights
 from gravdist.interpolation import polynomials
 
 RANDOM = np.random.default_rng(0)
@@ -33,27 +37,46 @@ def test_the_spectrum_of_a_known_process_is_found(poles):
     assert len(noise.reflections) == len(poles) - 1
 
 
+def test_the_transpose_of_the_whitening_is_its_transpose():
+    whiten = Whitener(NoiseModel(2.0, 5.0, (0.9, -0.4)), 5.0 * np.delete(np.arange(300), [3, 150, 151]))
+    white = whiten(RANDOM.normal(size=(297, 2)))
+    np.testing.assert_allclose(whiten.transposed(white), whiten(np.eye(297)).T @ white, atol=1e-10)
+
+
+@pytest.fixture(scope="module")
+def red_arcs():
+    """Arcs with an offset and a drift each, and the noise model that their residuals lead to."""
+    seconds, white = 5.0 * np.arange(360), np.random.default_rng(1).normal(size=600 * 360)
+    arcs, local = (
+        scipy.signal.lfilter([1, -0.85], [1, -0.9995], white).reshape(600, 360),
+        polynomials(seconds, 2),
+    )
+    equations = [
+        ArcEquations(np.datetime64(1800 * k, "s"), [Channel("a", seconds, arc, local, 0.0)], None, None)
+        for k, arc in enumerate(arcs)
+    ]
+    policy = NoisePolicy({"a": ChannelPolicy(None, "spectrum")}, {}, False, False)
+    variances = estimate_variances(
+        equations, Weights({"a": NoiseModel(1.0, 5.0)}, 0), policy, Accounting(1800.0)
+    )
+    return seconds, local, arcs.T, through_knots(variances["a"], 5.0, 361)
+
+
 @pytest.mark.parametrize("frequency", [2e-4, 7e-4, 5e-3])
-def test_formal_errors_hold_at_the_frequencies_that_offset_and_drift_hide(frequency):
-    seconds = 5.0 * np.arange(360)
-    white = np.random.default_rng(1).normal(size=600 * 360)
-    arcs = scipy.signal.lfilter([1, -0.85], [1, -0.9995], white).reshape(600, 360).T
-    noise, local = NoiseModel(1.0, 5.0), polynomials(seconds, 2)
-    for _ in range(2):
-        whiten = Whitener(noise, seconds)
-        residuals = arcs - local @ np.linalg.lstsq(whiten(local), whiten(arcs))[0]
-        power = sum(periodogram(arc, 361) for arc in residuals.T) / arcs.size
-        noise = fit_noise(restore_absorbed(power, 5.0, 2, 0.0, 0.0), 5.0, arcs.size)
+def test_formal_errors_hold_at_the_frequencies_that_offset_and_drift_hide(red_arcs, frequency):
+    seconds, local, arcs, noise = red_arcs
     whiten = Whitener(noise, seconds)
     design = whiten(np.column_stack([local, np.sin(2 * np.pi * frequency * seconds)]))
     formal = np.sqrt(np.linalg.inv(design.T @ design)[2, 2])
     assert np.linalg.lstsq(design, whiten(arcs))[0][2].std() / formal == pytest.approx(1, abs=0.15)
 
 
-def test_spectra_match_whatever_their_level_but_not_if_only_the_band_is_raised():
-    white, red = NoiseModel(1.0, 5.0), NoiseModel(1.0, 5.0, (0.5,))
-    assert mismatch(red.scaled(100), red, 1e-3) < 1e-12
-    assert mismatch(red, white, 1e-3) == pytest.approx(np.log(1 / (1 - 0.5) ** 2), rel=0.01)
+def test_a_sample_is_a_spike_only_against_its_own_standard_deviation():
+    seconds, random = 5.0 * np.arange(1000), np.random.default_rng(2)
+    scale = np.where(random.random(1000) < 0.1, 30.0, 1.0)
+    values = 1e3 * np.sin(seconds / 300) + scale * random.normal(size=1000)
+    assert without_spikes(seconds, values, 7.0, 0.0, scale).all()
+    assert not without_spikes(seconds, values, 7.0, 0.0).all()
 
 
 def test_spikes_are_found_under_a_signal_a_thousand_times_the_noise_and_nothing_else_is():

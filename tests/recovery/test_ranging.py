@@ -52,7 +52,8 @@ def test_line_of_sight_derivatives_match_differences(quantity):
 )
 def test_without_noise_the_truth_comes_back_from_the_ellipsoid(tmp_path, client, flight, kind, settings):
     group = pair(flight, tmp_path, kind, 0.0, 0.0, **settings)
-    result = gravdist.recover(config(DEGREE, group, reference="normal"), tmp_path / "out", client)
+    with pytest.warns(gravdist.GravdistWarning, match="formal errors are too large"):
+        result = gravdist.recover(config(DEGREE, group, reference="normal"), tmp_path / "out", client)
     assert (result.field - truth(DEGREE)).cumulative_geoid() < 1e-5
     assert result.summary["arcs"] == 48 * DAYS
 
