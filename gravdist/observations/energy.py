@@ -83,7 +83,9 @@ class Energy(OneOrbit):
             local = np.hstack([local, integral(np.einsum("ni,nik->nk", along, columns))])
         if background.arc:
             start, end = constant + np.array([[0.0], [work[-1]]])
-            mover = Mover(start, end, local[-1:], np.append(_IMPOSSIBLE, surface.sigmas))
+            mover = Mover(
+                start, end, local[-1:], np.append(_IMPOSSIBLE, surface.sigmas), surface.increments(noise)
+            )
             (own,), _, link = link_movers([mover], span, noise, Extras())
             local = local @ own
         own_samples = slice(len(orbit.within(background.own(span))))

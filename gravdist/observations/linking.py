@@ -24,17 +24,28 @@ Terms = tuple[tuple[str, tuple[int, int, int]], ...]
 """By mode, the cosine terms along each of `AXES`. In 30 minutes, term j has j / 3600 Hz. Faster noise is
 hardly shaped by the orbit's dynamics, and the spectrum of the observations takes it up."""
 
+SPLINE_AXES = (0, 2)
+"""Those of an accelerometer whose biases are cubic splines. The third is far noisier, and matters least."""
+
+_DAY = 86_400.0  # s: the amplitude of a spline is its density at this period
 _SHARES = {"": (1, 1), "common": (1, 1), "differential": (-1, 1), "a": (1, 0), "b": (0, 1)}  # by satellite
 _RESOLVED = ("", "differential")  # the modes that have a spectrum of their own
 _REVOLUTION = 5600.0  # s: the amplitude of a random walk or of flicker noise is its density at this period
 
 
 class ProcessNoise:
-    """Its components are amplitude spectral densities in m/s²/√Hz. White noise leaves the biases alone."""
+    """Its components are amplitude spectral densities in m/s²/√Hz. White noise leaves the biases alone.
 
-    def __init__(self, terms: Terms, is_coloured: bool) -> None:
+    If they are `measured`, biases also bend smoothly: a cubic spline with a knot at each chunk, whose third
+    derivative is a random walk.
+    """
+
+    def __init__(self, terms: Terms, is_coloured: bool, measured: bool = False) -> None:
         each = [(mode, axis, j) for mode, counts in terms for axis, n in enumerate(counts) for j in range(n)]
-        self.walks = [f"bias {'xyz'[axis]}" for axis in sorted({axis for _, axis, _ in each})] * is_coloured
+        self._walking = sorted({axis for _, axis, _ in each}) * is_coloured
+        self._bending = list(SPLINE_AXES) * (is_coloured and measured)
+        self.walks = [f"bias {'xyz'[axis]}" for axis in self._walking]
+        self.walks += [f"smooth bias {'xyz'[axis]}" for axis in self._bending]
         self.waves = [_component(*term) for term in each]
         own = sorted({(axis, j) for _, axis, j in each})  # those that one satellite feels
         self._axes, self._own_numbers = np.array(own, int).reshape(-1, 2).T
@@ -46,18 +57,19 @@ class ProcessNoise:
     def sigmas(self, duration: float, satellites: int) -> Array:
         """Of each satellite's `walks` and of the `waves` in a chunk, for amplitudes of 1."""
         of_walk = 2 * np.pi / _REVOLUTION * np.sqrt(duration / 2)
+        of_spline = (2 * np.pi / _DAY) ** 4 * np.sqrt(duration / 2) / 6
+        of_walks = np.repeat([of_walk, of_spline], [len(self._walking), len(self._bending)])
         falls = np.maximum(
             1.0, bool(self.walks) * self._is_faint * self._numbers * _REVOLUTION / (2 * duration)
         )
         # A one-sided density S gives a cosine term the variance S / T, and the mean half of that.
         of_waves = 1 / np.sqrt(duration * (1 + (self._numbers == 0)) * falls)
-        return np.append(np.full(len(self.walks) * satellites, of_walk), of_waves)
+        return np.append(np.tile(of_walks, satellites), of_waves)
 
     def frequencies(self, duration: float, satellites: int) -> Array:
         """Of the same, in Hz; infinite for those that the ranging of a pair hardly sees."""
-        of_walks = [
-            np.inf if satellites > 1 and axis else 0.0 for axis in range(len(self.walks))
-        ] * satellites
+        axes = (self._walking + self._bending) * satellites
+        of_walks = [np.inf if satellites > 1 and axis else 0.0 for axis in axes]
         return np.append(of_walks, np.where(self._is_faint, np.inf, self._numbers / (2 * duration)))
 
     def columns(self, seconds: Array, duration: float, bias_axes: Array, orbit_axes: Array) -> Array:
@@ -66,8 +78,20 @@ class ProcessNoise:
             np.pi * np.outer(seconds / duration, np.arange(self._own_numbers.max(initial=0) + 1))
         )
         waves = orbit_axes[:, :, self._axes] * cosines[:, None, self._own_numbers]
-        ramps = bias_axes[:, :, : len(self.walks)] * (seconds / duration)[:, None, None]
-        return np.concatenate([ramps, waves], axis=2)
+        ramps = bias_axes[:, :, self._walking] * (seconds / duration)[:, None, None]
+        bends = bias_axes[:, :, self._bending] * seconds[:, None, None] ** 3
+        return np.concatenate([ramps, bends, waves], axis=2)
+
+    def increments(self, place: float, half: float) -> Array:
+        """(axis, power, walk): what the `walks` of a chunk add to the biases of all later ones.
+
+        Those are cubics in a time that goes from −1 to 1 in 2 `half` seconds. The chunk starts at `place`.
+        """
+        changes = np.zeros((3, 4, len(self.walks)))
+        changes[self._walking, 0, range(len(self._walking))] = 1.0
+        expanded = half**3 * np.array([-(place**3), 3 * place**2, -3 * place, 1.0])
+        changes[self._bending, :, range(len(self._walking), len(self.walks))] = expanded
+        return changes
 
 
 process_noise = lru_cache(maxsize=8)(ProcessNoise)
@@ -76,13 +100,14 @@ NO_PROCESS_NOISE = process_noise((), False)
 
 @dataclass(frozen=True)
 class Mover:
-    """One satellite in one chunk. Its own parameters are its state at the start, then constants of the arc
-    of which the first three are biases, then the columns of the process noise."""
+    """One satellite in one chunk. Its own parameters are its state at the start, then the constants of its
+    surface forces, then the columns of the process noise."""
 
     origin: Array  # the state at the start that its parameters correct
     end: Array  # and at the end, without them
     transition: Array  # (state, own parameters)
     sigmas: Array  # a priori, of the state and the constants
+    increments: Array  # (constants, walks): how the process noise changes them
 
 
 @dataclass(frozen=True)
@@ -121,7 +146,7 @@ def link_movers(
             mover.origin,
             mover.end,
         )
-        transition[state.stop : state.stop + walks] += walk
+        transition[state.stop : firsts[number + 1]] += mover.increments @ walk
     frequencies = np.pad(
         noise.frequencies(span.seconds, count), (states, len(of_chunk)), constant_values=np.inf
     )

@@ -22,6 +22,7 @@ ORBIT_EXTRAS = ("velocity", "covariance", "manoeuvre")
 # Where the estimation of process noise starts, in m/s²/√Hz: above what missions have, since it falls faster
 # than it rises. The common part of a pair is the larger, as background errors are nearly the same on both.
 _FIRST_DIFFERENTIAL, _FIRST_COMMON, _UNMEASURED = 3e-9, 3e-8, 10.0
+_FIRST_SMOOTH = 1e-5  # a bias that swings by some 1e-8 m/s² in a day
 
 # Positions from GNSS scatter by millimetres from epoch to epoch; an integrated orbit by its rounding to 1 mm.
 _INTEGRATED = 5e-4  # m
@@ -93,6 +94,7 @@ class Orbiting(Observable):
             name: factor * (_FIRST_DIFFERENTIAL if name.startswith(ranged) else _FIRST_COMMON)
             for name in names
         }
+        first |= {name: _FIRST_SMOOTH for name in names if name.startswith("smooth")}
         return first | dict.fromkeys(self.slow_errors, _DYNAMIC_SIGMA)
 
     def channel_policy(
@@ -142,7 +144,7 @@ class Orbiting(Observable):
     @property
     def _process_model(self) -> ProcessNoise:
         if self.estimates_process_noise or self.process_noise:
-            return process_noise(self.PROCESS_TERMS, self.estimates_process_noise)
+            return process_noise(self.PROCESS_TERMS, self.estimates_process_noise, self._has_accelerometer)
         return NO_PROCESS_NOISE
 
 

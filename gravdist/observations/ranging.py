@@ -109,7 +109,7 @@ class Ranging(Orbiting):
     def alike_process_noise(self) -> dict[str, str]:
         """Two independent accelerometers have as much common noise as differential, and similar axes."""
         names = [name for name in self.first_process_noise() if name not in self.slow_errors]
-        faint = [name for name in names if "octave" not in name and name != "bias x"]
+        faint = [name for name in names if "octave" not in name and name != "bias x" and "smooth" not in name]
         return dict.fromkeys(faint, "differential along-track octave 1")
 
     def units(self, channel: str) -> str:

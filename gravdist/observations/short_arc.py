@@ -129,7 +129,13 @@ class ShortArc:
     def mover(self) -> Mover:
         at_end = self._transition[-1] @ self._at_start[-1]
         sigmas = np.append(_STATE_SIGMAS, self.surface.sigmas)
-        return Mover(self.state[0, :6], self.state[-1, :6] + at_end[:, -1], at_end[:, :-1], sigmas)
+        return Mover(
+            self.state[0, :6],
+            self.state[-1, :6] + at_end[:, -1],
+            at_end[:, :-1],
+            sigmas,
+            self.surface.increments(self._noise),
+        )
 
     def fitted_orbit(self, parameters: Array) -> Array:
         """Position and velocity (grid, 6), given its own `parameters`."""

@@ -13,7 +13,7 @@ from gravdist.earth.time import seconds_since
 from gravdist.errors import InputError
 from gravdist.interpolation import interpolate
 from gravdist.observations.base import Input
-from gravdist.observations.linking import NO_PROCESS_NOISE, ProcessNoise
+from gravdist.observations.linking import NO_PROCESS_NOISE, SPLINE_AXES, ProcessNoise
 from gravdist.observations.series import Series, Span
 from gravdist.settings import Files, Settings
 
@@ -27,7 +27,7 @@ Vector = tuple[float, float, float]
 class Calibration(Settings):
     """An accelerometer's a priori calibration: acceleration = scale × reading + bias, in its own axes.
 
-    A linked arc has one scale, and biases with a drift and a random walk. The sigmas apply only there."""
+    A linked arc has one scale, and biases that are a spline plus a random walk. Sigmas apply only there."""
 
     matrix: Literal["diagonal", "full"] = "diagonal"
     """A scale for each axis, or a 3 × 3 matrix that takes in misalignment and cross-talk."""
@@ -40,7 +40,7 @@ class Calibration(Settings):
     bias_sigma: PositiveFloat = 1e-4
     """In m/s²."""
     drift_sigma: PositiveFloat = 1e-6
-    """Of the linear change of a bias in a day, in m/s²."""
+    """Of the change of a bias in a day, in m/s²."""
 
 
 class SurfaceForces:
@@ -63,12 +63,14 @@ class SurfaceForces:
     ) -> None:
         self._seconds, self._span, self._calibration = seconds, span, calibration
         whole = arc or span
-        self._place = 2 * (seconds + seconds_since(span.start, whole.start)) / (whole.seconds or 1.0) - 1
+        self._half = (whole.seconds or 1.0) / 2
+        self._place = (seconds + seconds_since(span.start, whole.start)) / self._half - 1
         self.is_measured = f"accelerometer{suffix}" in data
         self.known: Array = np.zeros((len(seconds), 3))  # in the GCRS
         if not self.is_measured:
             self._terms = np.polynomial.legendre.legvander(self._place, max(empirical - 1, 0))[:, :empirical]
             self.sigmas = np.full(3 * empirical, _EMPIRICAL_SIGMA)
+            self._powers, self._bias_axes, self._polynomial = np.zeros(3, int), np.arange(3), np.arange(3)
             self.steady = 3 * (empirical if arc is None else min(empirical, 1))
             return
         series = data[f"accelerometer{suffix}"].within(span.widened(_MARGIN))
@@ -79,14 +81,28 @@ class SurfaceForces:
             self._axes = attitude_at(data[f"attitude{suffix}"], span, seconds)
         self.known = rotate(self._axes, self._readings * calibration.scale + calibration.bias)
         self._scales = np.nonzero(scaled * (np.eye(3) + (calibration.matrix == "full")))
-        self._drifts = 0 if arc is None else 3
+        # Each bias is an offset. In a linked arc a drift follows the scales, and then the rest of a spline.
+        further = [(1, axis) for axis in range(3)] + [
+            (power, axis) for power in (2, 3) for axis in SPLINE_AXES
+        ]
+        self._powers, self._bias_axes = np.array([(0, 0), (0, 1), (0, 2), *further * (arc is not None)]).T
+        self.steady = 3 + len(self._scales[0])  # so many constants are distinct within one chunk
+        self._polynomial = np.append(np.arange(3), self.steady + np.arange(len(self._powers) - 3))
         sigmas = [
             calibration.bias_sigma,
             calibration.scale_sigma,
-            calibration.drift_sigma * whole.seconds / 172_800,
+            calibration.drift_sigma * self._half / 86_400,
         ]
-        self.sigmas = np.repeat(sigmas, [3, len(self._scales[0]), self._drifts])
-        self.steady = len(self.sigmas) - self._drifts  # so many constants are distinct within one chunk
+        self.sigmas = np.repeat(sigmas, [3, self.steady - 3, len(self._powers) - 3])
+
+    def increments(self, noise: ProcessNoise) -> Array:
+        """(constants, walks), as a `Mover` has them."""
+        changes = np.zeros((len(self.sigmas), len(noise.walks)))
+        if noise.walks:
+            changes[self._polynomial] = noise.increments(self._place[0], self._half)[
+                self._bias_axes, self._powers
+            ]
+        return changes
 
     def columns(self, orbit_axes: Array, noise: ProcessNoise = NO_PROCESS_NOISE) -> Array:
         """(N, 3, k): the accelerations by the constants and then by the process noise, in the GCRS.
@@ -95,7 +111,7 @@ class SurfaceForces:
         """
         if self.is_measured:
             axes, (rows, columns) = self._axes, self._scales
-            drifts = axes[:, :, : self._drifts] * self._place[:, None, None]
+            drifts = axes[:, :, self._bias_axes[3:]] * self._place[:, None, None] ** self._powers[3:]
             constants = [axes, axes[:, :, rows] * self._readings[:, None, columns], drifts]
         else:
             axes, constants = orbit_axes, [orbit_axes * term[:, None, None] for term in self._terms.T]
@@ -105,10 +121,10 @@ class SurfaceForces:
 
     def calibration(self, constants: Array) -> Array:
         """(3, 4): the scale matrix beside the biases at the start, from the estimated parameters."""
-        scale, count = np.diag(self._calibration.scale), 3 + len(self._scales[0])
-        scale[self._scales] += constants[3:count]
-        bias = self._calibration.bias + constants[:3]
-        bias[: self._drifts] += constants[count : count + self._drifts] * self._place[0]
+        scale = np.diag(self._calibration.scale)
+        scale[self._scales] += constants[3 : self.steady]
+        terms = constants[self._polynomial] * self._place[0] ** self._powers
+        bias = self._calibration.bias + np.bincount(self._bias_axes, terms)
         return np.c_[scale, bias]
 
 
