@@ -40,7 +40,10 @@ class _Set:
 
     @property
     def kind(self) -> str:
-        return self.title.split()[-1].lower()
+        found = re.search(r"TYPE\s+([A-Za-z]{3})\b", self.title)
+        if found is None:
+            raise self.source.unreadable(self.line, self.title, "the title of a set, with its type")
+        return found[1].lower()
 
     @property
     def time(self) -> np.datetime64:
