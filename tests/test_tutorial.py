@@ -1,6 +1,5 @@
 """The tutorial as printed, on simulated files in the missions' formats. Only the degrees are lowered."""
 
-import io
 import json
 import re
 
@@ -12,7 +11,7 @@ import gravdist
 from gravdist.earth.epochs import Epochs
 from gravdist.formats import write_field
 from tests import manual, missions
-from tests.formats.samples import level1b, tar
+from tests.formats.samples import level1b, level1b_rows, tar
 
 pytestmark = pytest.mark.validation
 
@@ -40,12 +39,7 @@ def write_aod1b(path, day):
 
 
 def records(data, letters, *columns):
-    seconds = (data.time.values - np.datetime64("2000-01-01T12:00")) / np.timedelta64(1, "s")
-    table = np.column_stack(
-        [seconds, *(np.zeros((len(seconds), c)) if np.isscalar(c) else c for c in columns)]
-    )
-    np.savetxt(text := io.StringIO(), table, f"%d {letters} {'%.17g ' * (table.shape[1] - 1)} 00000000")
-    return text.getvalue().splitlines()
+    return level1b_rows(data.time.values, letters, *columns)
 
 
 def archive(mission, day):

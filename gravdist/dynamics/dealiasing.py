@@ -43,14 +43,15 @@ def dealiasing_force(data: xr.Dataset) -> SampledField:
 
 def read_dealiasing(settings: ForceSettings, span: tuple[np.datetime64, np.datetime64] | None) -> xr.Dataset:
     """The sum of atmosphere and ocean from the files that `span` needs."""
-    files = [
-        entry
-        for file in expand(list(settings.dealiasing_files))
-        for entry in _listed(file, fingerprint(file_identity(file)))
-    ]
+    files = [entry for file in expand(list(settings.dealiasing_files)) for entry in list_file(file)]
     check_dealiasing(settings, files)
     names = (file.name for file in (files if span is None else files_for(files, span)))
     return merge(_parsed(name, fingerprint(file_identity(name))) for name in names)
+
+
+def list_file(file: str) -> list[DealiasingFile]:
+    """A file or a store itself, or the members of an archive."""
+    return _listed(file, fingerprint(file_identity(file)))
 
 
 def files_for(

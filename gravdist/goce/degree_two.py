@@ -1,7 +1,7 @@
 """C20, C21, S21, C22 and S22 from the vertical gradients of about a day (Marchenko and others)."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -44,6 +44,9 @@ def fit_degree_two(samples: Series, field: GravityField, forces: Sequence[Force]
     if len(samples) < _FEWEST_SAMPLES or len(samples) * samples.step < _SHORTEST:
         raise UnderdeterminedError(f"It has only {len(samples)} usable epochs, less than a revolution.")
     functional, seconds = direction[:, :, None] * direction[:, None, :], samples.seconds(samples.time[0])
+    if "tides_left" in samples.values:  # zz counts by its own flag
+        removed = samples["tides_removed"].astype(bool) & ~samples["tides_left"][:, 2]
+        samples = replace(samples, values={**samples.values, "tides_removed": removed})
     residual = observed - np.einsum("nij,nij->n", functional, model_tensor(samples, field, forces))
     refuse_impossible("zz", residual, samples, field.gm)
     partials = NodePartials(samples["position"], functional[None], _LAYOUT, field.gm, field.radius).matrix()

@@ -1,6 +1,7 @@
 """Add stored or SINEX normal equations and solve them."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -13,6 +14,7 @@ from gravdist.messages import say
 from gravdist.recovery import results
 from gravdist.recovery.combination import combine_files
 from gravdist.recovery.normals import solved_field
+from gravdist.recovery.products import model_name
 from gravdist.recovery.run_store import StoredRun, write_normals, write_solution
 from gravdist.report import recovery as report
 
@@ -46,6 +48,7 @@ def _combine(job: Job, files: Sequence[str], max_degree: int | None, reweigh: bo
     combined = combine_files(job.executor, files, job.work, max_degree, reweigh, kaula)
     reference, solution = combined.reference, combined.solution
     field = solved_field(reference, Layout(reference.max_degree), solution.correction, solution.variances)
+    field = replace(field, name=model_name("gravdist_combined", field.max_degree, combined.facts))
     summary = results.field_summary(field, reference) | combined.facts | {"warnings": job.warnings}
     store.remove(job.path("summary.json"))
     write_solution(job.path, field, {"inputs": files}, summary)

@@ -21,12 +21,13 @@ from gravdist.recovery.normals import Normals
 from gravdist.recovery.passes import Passes
 from gravdist.recovery.periods import Period, read_periods
 from gravdist.recovery.plan import check_disk
+from gravdist.recovery.products import LEVEL_2, write_level2
 from gravdist.recovery.run_store import StoredRun, write_adjustment
 from gravdist.recovery.settings import RecoverConfig
 from gravdist.recovery.setup import set_up
 from gravdist.report import recovery as report
 
-RESULTS = ("solution.gfc", "run.zarr")
+RESULTS = ("solution.gfc", "run.zarr", LEVEL_2)
 
 
 @dataclass(frozen=True, repr=False)
@@ -159,6 +160,13 @@ def _solve(job: Job, config: RecoverConfig, period: Period, work: str) -> tuple[
     run = write_adjustment(
         job.executor, passes, adjustment, setup.reference, field, config, summary, job.path
     )
+    missions = [
+        entry.product.mission
+        for group in config.observations
+        for entry in group.inputs().values()
+        if entry.product
+    ]
+    write_level2(job.path, field, summary, setup.forces, missions)
     say(report.headline(summary))
     summary = job.finish(summary, partial(report.recovery_page, field, setup, adjustment, run, config))
     job.executor.announce("finished")

@@ -13,6 +13,8 @@ from gravdist.dynamics import Force, Spacecraft, total_acceleration
 from gravdist.earth.epochs import Epochs
 from gravdist.estimation import ArcEquations
 from gravdist.estimation.components import ChannelPolicy
+from gravdist.formats.grace.distribution import Level1b
+from gravdist.formats.grace.screening import Screening
 from gravdist.harmonics import GravityField, Layout
 from gravdist.observations.series import CHUNK, TICK, Series, Span, cut_arcs, cut_chunks
 from gravdist.settings import Settings
@@ -33,6 +35,8 @@ class Input:
     kind: str  # in `schema.KINDS`
     needs: Sequence[str]  # any one of these variables
     extras: Sequence[str] = ()  # used where the files have them
+    product: Level1b | None = None  # to be picked, where `files` are a mission's archives or their folders
+    screening: Screening | None = None
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ from gravdist.arrays import Array, Mask, Times, norm
 from gravdist.earth.quaternions import conjugate, interpolate_attitude
 from gravdist.earth.time import seconds_since
 from gravdist.errors import InputError
+from gravdist.formats.goce.gradients import CORRECTED, UNCORRECTED
 from gravdist.interpolation import interpolate
 from gravdist.messages import warn
 from gravdist.observations.base import Input
@@ -44,8 +45,8 @@ class GradientFiles(Settings):
     """Values of ESA's Level-2 products with any other flag are left out."""
     tides: Literal["auto", "removed", "present"] = "auto"
     """Whether the files' corrections for tides and other changes in time are already applied. If they are
-    removed, no model is subtracted again. auto is removed for EGG_TRF_2, and for EGG_NOM_2 where its tidal
-    corrections are not zero; otherwise present."""
+    removed, no model is subtracted again. auto goes by each value's flag in EGG_NOM_2; it is removed for
+    EGG_TRF_2, and otherwise present."""
     quaternion_scalar: Scalar | None = None
     """Where the files' quaternions have their scalar part. Default: last in ESA's files, otherwise first."""
     quaternion_inverse: bool = False
@@ -83,12 +84,17 @@ class GradientFiles(Settings):
     def samples(self, data: Mapping[str, Series], series: Series, points: int = 8) -> Series:
         """The part `series` of the gradients, at epochs that have a position and, in the GRF, an attitude.
 
-        It holds `gradients` with NaN for flagged values, `position` in the ITRS, `tides_removed`, and any
-        `quaternion` as the settings read it. Positions come from polynomials through `points` epochs.
+        It holds `gradients` with NaN for flagged values, `position` in the ITRS, `tides_removed` by epoch
+        with `tides_left` for the components that are exceptions, and any `quaternion` as the settings read
+        it. Positions come from polynomials through `points` epochs.
         """
         values = dict(series.values, gradients=self.unflagged(series))
         if self.tides != "auto" or "tides_removed" not in values:
             values["tides_removed"] = np.full(len(series), self.tides == "removed")
+        values["tides_left"] = np.zeros(series["gradients"].shape, bool)
+        if self.tides == "auto" and series.attrs.get("product") == "EGG_NOM_2" and "gradient_flag" in values:
+            is_mixed = np.isin(values["gradient_flag"], CORRECTED).any(axis=1, keepdims=True)
+            values["tides_left"] = is_mixed & np.isin(values["gradient_flag"], UNCORRECTED)
         if "orbit" in data:
             values["position"] = position_at(data["orbit"], series.time, points)
         if "attitude" in data:

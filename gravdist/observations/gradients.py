@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field
 from scipy.ndimage import maximum_filter1d
 
-from gravdist.arrays import norm, rotate_tensor
+from gravdist.arrays import norm
 from gravdist.errors import InputError
 from gravdist.estimation import ArcEquations, Channel, Design
 from gravdist.interpolation import polynomials
@@ -22,8 +22,8 @@ from gravdist.observations.gradient_files import (
 )
 from gravdist.observations.pointwise import pointwise_design
 from gravdist.observations.series import Series, Span
-from gravdist.observations.tensors import frame_axes, model_tensor
-from gravdist.schema import COMPONENT_COLUMNS, COMPONENT_ROWS, COMPONENTS, to_components
+from gravdist.observations.tensors import frame_axes, model_components
+from gravdist.schema import COMPONENT_COLUMNS, COMPONENT_ROWS, COMPONENTS
 
 Component = Literal["xx", "yy", "zz", "xy", "xz", "yz"]
 
@@ -68,8 +68,7 @@ class Gradients(GradientFiles, Observable):
             return None
         seconds, position = series.seconds(span.start), series["position"]
         axes = frame_axes(frame_of(series), series)
-        tensor = model_tensor(series, background.field, background.forces)
-        residual = series["gradients"] - to_components(rotate_tensor(axes, tensor))
+        residual = series["gradients"] - model_components(series, axes, background.field, background.forces)
         for k in used:
             refuse_impossible(COMPONENTS[k], residual[:, k], series, background.field.gm)
         biases, band = polynomials(seconds, terms), background.band(position)

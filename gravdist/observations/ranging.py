@@ -1,10 +1,11 @@
 """Ranging between two satellites, with their positions as further observations."""
 
 from collections.abc import Mapping
-from typing import Annotated, ClassVar, Literal
+from dataclasses import replace
+from typing import Annotated, ClassVar, Literal, Self, cast
 
 import numpy as np
-from pydantic import BeforeValidator, Field, PositiveFloat
+from pydantic import BeforeValidator, Field, PositiveFloat, model_validator
 
 from gravdist.arrays import Array, dot, rotate, rotate_back
 from gravdist.dynamics import total_acceleration
@@ -13,6 +14,8 @@ from gravdist.earth.frames import orbital_rotation
 from gravdist.earth.time import SECOND, seconds_since
 from gravdist.errors import InputError
 from gravdist.estimation import ArcEquations, Channel, Design
+from gravdist.formats.grace.distribution import Level1b, Mission, Role
+from gravdist.formats.grace.screening import Screening
 from gravdist.interpolation import interpolate
 from gravdist.messages import warn
 from gravdist.observations.base import Background, Input, thinned_track
@@ -50,9 +53,16 @@ class Ranging(Orbiting):
     """The distance between two satellites, or its rate or acceleration. `sigma` is in m, m/s or m/s²."""
 
     kind: Literal["range-rate", "range-acceleration", "range"]
-    ranging: Files
+    mission: Mission | None = None
+    """With `archives`: the mission whose Level-1B products are picked for all inputs that are not named."""
+    archives: Files | None = None
+    """Folders or URLs with the mission's Level-1B archives, or the archives themselves."""
+    instrument: Literal["kbr", "lri"] = "kbr"
+    """Which ranging is picked: the microwave or the laser instrument's."""
+    screening: Screening = Screening()
+    ranging: Files | None = None
     """Ranging files."""
-    orbits: tuple[Files, Files]
+    orbits: tuple[Files, Files] | None = None
     """The orbit files of each of the two satellites."""
     orbit_sigma: PositiveFloat | None = None
     """White noise of the positions, in m. Without it their noise is estimated, except that
@@ -78,6 +88,17 @@ class Ranging(Orbiting):
         ("b", (0, 4, 0)),
     )
 
+    @model_validator(mode="after")
+    def _has_sources(self) -> Self:
+        if (self.mission is None) != (self.archives is None):
+            raise ValueError('mission and archives go together.\nGive both, as in mission = "grace-fo".')
+        for key in () if self.archives else ("ranging", "orbits"):
+            if getattr(self, key) is None:
+                raise ValueError(f"{key} is missing.\nAdd it, or name a mission and its archives.")
+        if self.instrument == "lri" and self.mission != "grace-fo":
+            raise ValueError('instrument picks among the archives of GRACE-FO.\nSet mission = "grace-fo".')
+        return self
+
     @property
     def empirical(self) -> int:
         return self.empirical_terms
@@ -97,20 +118,31 @@ class Ranging(Orbiting):
 
     def inputs(self) -> dict[str, Input]:
         sources = QUANTITIES[: QUANTITIES.index(self._quantity) + 1][::-1]
-        inputs = {"ranging": Input("ranging", self.ranging, "ranging", sources, ["phase_break"])}
+        ranging = Input("ranging", self.ranging or (), "ranging", sources, ["phase_break"])
+        inputs = {"ranging": replace(ranging, screening=self.screening)}
         for k, suffix in enumerate(_SATELLITES):
-            inputs[f"orbit{suffix}"] = Input(
-                f"orbits{suffix}", self.orbits[k], "orbit", ["position"], ORBIT_EXTRAS
+            orbit, forces, attitude = (
+                pair[k] if pair else () for pair in (self.orbits, self.accelerometers, self.attitudes)
             )
-            files = [pair[k] if pair else None for pair in (self.accelerometers, self.attitudes)]
-            inputs |= surface_inputs(files[0], files[1], suffix)
-        return inputs
+            inputs[f"orbit{suffix}"] = Input(f"orbits{suffix}", orbit, "orbit", ["position"], ORBIT_EXTRAS)
+            picked = None if self.spacecraft else self.archives
+            inputs |= surface_inputs(forces or picked, attitude or picked, suffix)
+        return {role: self._picked(entry) for role, entry in inputs.items()}
 
     def alike_process_noise(self) -> dict[str, str]:
         """Two independent accelerometers have as much common noise as differential, and similar axes."""
         names = [name for name in self.first_process_noise() if name not in self.slow_errors]
         faint = [name for name in names if "octave" not in name and name != "bias x" and "smooth" not in name]
         return dict.fromkeys(faint, "differential along-track octave 1")
+
+    def _picked(self, entry: Input) -> Input:
+        """`entry`, or else the product of the mission's archives that stands in for it."""
+        key, _, satellite = entry.key.partition("[")
+        if not (self.mission and self.archives) or getattr(self, key) is not None:
+            return entry
+        role = self.instrument if key == "ranging" else cast(Role, entry.kind)
+        product = Level1b(self.mission, role, int(satellite[0]) if satellite else None)
+        return replace(entry, key="archives", files=self.archives, product=product)
 
     def units(self, channel: str) -> str:
         return _UNITS.get(channel, "m")

@@ -1,6 +1,7 @@
 """Gradient tensors between frames, and the tensor that the models predict."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from gravdist.earth.time import seconds_since
 from gravdist.harmonics import GravityField
 from gravdist.interpolation import interpolate
 from gravdist.observations.series import Series
+from gravdist.schema import to_components
 
 EOTVOS = 1e-9
 """In 1/s²."""
@@ -46,6 +48,17 @@ def model_tensor(samples: Series, field: GravityField, forces: Sequence[Force]) 
         c = low.in_tide_system("tide_free").c - low.c
         tensor[removed] += GravityField(c, 0 * c, field.gm, field.radius).gradients(position[removed])
     return tensor
+
+
+def model_components(samples: Series, axes: Array, field: GravityField, forces: Sequence[Force]) -> Array:
+    """The same as components (N, 6) along `axes`, with the tides in those values that have `tides_left`."""
+    components = to_components(rotate_tensor(axes, model_tensor(samples, field, forces)))
+    if forces and (mixed := samples["tides_left"].any(axis=1)).any():
+        part = samples.select(mixed)
+        tidal = replace(part, values={**part.values, "tides_removed": np.zeros(len(part), bool)})
+        others = to_components(rotate_tensor(axes[mixed], model_tensor(tidal, field, forces)))
+        components[mixed] = np.where(part["tides_left"], others, components[mixed])
+    return components
 
 
 def tidal_tensor(times: Times, position: Array, forces: Sequence[Force]) -> Array:

@@ -1,48 +1,13 @@
-"""What is known before the data: the reference field and the prior."""
-
-from dataclasses import replace
+"""The prior, which constrains the corrections to the reference field."""
 
 import numpy as np
 
 from gravdist.arrays import Array
-from gravdist.dynamics.assembly import require_whole_field
 from gravdist.errors import InputError
 from gravdist.estimation.prior import HARMFUL_GAP, LARGEST_POLAR_GAP, polar_wedge
-from gravdist.formats import load_field, load_model
-from gravdist.harmonics import GravityField, Layout, corrected, egm96, kaula, normal_field
+from gravdist.formats import load_field
+from gravdist.harmonics import GravityField, Layout, egm96, kaula, normal_field
 from gravdist.recovery.settings import Regularisation, SolutionSettings
-
-
-def reference_field(settings: SolutionSettings, middle: np.datetime64) -> GravityField:
-    """The field to subtract, for data whose `middle` epoch this is."""
-    epoch = settings.epoch or middle.astype("datetime64[D]")
-    if settings.high_degrees is None:
-        field = load_field(settings.reference, settings.reference_degree, epoch)
-    else:
-        low = load_model(settings.reference).at(epoch).to_degree(settings.max_degree)
-        high = load_field(settings.high_degrees, settings.reference_degree, epoch).rescaled(
-            low.gm, low.radius
-        )
-        field = low.to_degree(max(low.max_degree, high.max_degree))
-        above = slice(settings.max_degree + 1, high.max_degree + 1)
-        field.c[above, : len(high.c)], field.s[above, : len(high.c)] = high.c[above], high.s[above]
-    require_whole_field(field, f"The reference {settings.reference}")
-    field = replace(field, sigma_c=None, sigma_s=None)
-    if not settings.reference_noise:
-        return field
-    layout = Layout(settings.max_degree)
-    noise = (
-        settings.reference_noise
-        * kaula(layout.degrees)
-        * np.random.default_rng(0).standard_normal(len(layout))
-    )
-    return replace(corrected(field, layout, noise), name=f"{field.name} with noise")
-
-
-def true_field(settings: SolutionSettings, middle: np.datetime64) -> GravityField | None:
-    if settings.truth is None:
-        return None
-    return load_field(settings.truth, epoch=settings.epoch or middle).to_degree(settings.max_degree)
 
 
 def choose_regularisation(settings: SolutionSettings, polar_gap: float) -> Regularisation:
@@ -50,6 +15,16 @@ def choose_regularisation(settings: SolutionSettings, polar_gap: float) -> Regul
         return settings.regularisation
     is_harmful = polar_gap * settings.max_degree > HARMFUL_GAP and polar_gap < LARGEST_POLAR_GAP
     return "polar-gap" if is_harmful else "none"
+
+
+def describe_prior(settings: SolutionSettings, polar_gap: float) -> str:
+    kind = choose_regularisation(settings, polar_gap)
+    if kind == "none":
+        return "no"
+    return (
+        f"{kind}, towards the reference from degree {settings.regularise_from} on, "
+        f"with the prior's standard deviations times {settings.prior_scale:g}"
+    )
 
 
 def prior_precision(settings: SolutionSettings, reference: GravityField, polar_gap: float) -> Array:

@@ -7,7 +7,6 @@ import numpy as np
 
 from gravdist import store
 from gravdist.arrays import Array
-from gravdist.dynamics.assembly import build_forces
 from gravdist.errors import InputError
 from gravdist.estimation import ArcEquations
 from gravdist.formats.fields.model import dataset_field
@@ -33,10 +32,7 @@ class BatchArcs:
         self._data = {role: Series.of(load_pieces(pieces)) for role, pieces in batch.pieces.items()}
         self._observed = next(iter(self._data.values())).within(batch.span)
         self._reference = dataset_field(store.load(problem.reference), problem.reference)
-        day = batch.span.widened(600.0)
-        forces = build_forces(
-            problem.forces, self._reference, observable.modelled_spacecraft(), (day.start, day.end)
-        )
+        forces = problem.forces.build(self._reference, observable.modelled_spacecraft(), batch.span)
         self._background = Background(self._corrected(correction), forces, problem.layout, problem.fast_path)
         observable.check(self._data, self._background)
         self.spans = dict(observable.cut(self._data, batch.span, batch.origin))

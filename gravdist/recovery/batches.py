@@ -8,10 +8,8 @@ import numpy as np
 
 from gravdist.earth.time import DAY, SECOND, format_epoch
 from gravdist.observations.series import TICK, Span
-from gravdist.recovery.ingest import Piece
+from gravdist.recovery.ingest import SLIVER, Piece
 from gravdist.store import fingerprint
-
-_SLIVER = 300.0  # s: what a daily file holds of its neighbours needs no cover
 
 
 @dataclass(frozen=True)
@@ -30,9 +28,9 @@ class Batch:
     @property
     def lacking(self) -> list[str]:
         """The roles with next to no data, if the observations are more than a sliver."""
-        if self.span.seconds <= _SLIVER:
+        if self.span.seconds <= SLIVER:
             return []
-        return [role for role, pieces in self.pieces.items() if _overlap(pieces, self.span) < _SLIVER / 2]
+        return [role for role, pieces in self.pieces.items() if _overlap(pieces, self.span) < SLIVER / 2]
 
 
 def plan_batches(pieces: Mapping[str, Sequence[Piece]], hours: int, period: Span | None) -> list[Batch]:

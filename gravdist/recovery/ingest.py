@@ -91,11 +91,13 @@ def load_pieces(pieces: Sequence[Piece]) -> xr.Dataset:
 def _offers(entry: Input, limits: Span) -> list[Offer]:
     if not entry.files:
         raise InputError(f"`{entry.key}` is an empty list.", "Name at least one file.")
+    if entry.product:
+        return entry.product.offers(entry.files, str(limits.start)[:10], str(limits.end)[:10])
     return [Offer(file) for file in formats.expand(entry.files)]
 
 
 def _request(entry: Input, offer: Offer) -> _Request:
-    return _Request(offer.location, entry.kind, (*entry.needs,), (*entry.extras,), None)
+    return _Request(offer.location, entry.kind, (*entry.needs,), (*entry.extras,), entry.screening)
 
 
 def _best(outcomes: Mapping[Offer, _Outcome], skip_empty: bool) -> list[Piece]:
@@ -134,7 +136,8 @@ def _read_series(request: _Request, archive: SharedArchive, folder: str) -> _Out
     def read() -> dict[str, Any]:
         parts = formats.read_pieces(file, request.kind, archive)
         if request.screening:
-            parts = (request.screening.screen(part, file) for part in parts)
+            screened = (request.screening.screen(part, file) for part in parts)
+            parts = (part for part in screened if part.sizes["time"])
         days = _whole_days(_usable(part, file, request.needs, request.extras) for part in parts)
         try:
             entries = [_save(day, f"{home}/{number}", redact(file)) for number, day in enumerate(days)]

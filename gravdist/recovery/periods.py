@@ -1,20 +1,21 @@
 """Read the inputs of all groups, and check that they cover one another, before any heavy work."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from gravdist.dynamics.dealiasing import DealiasingFile
 from gravdist.earth.time import DAY, as_epoch
 from gravdist.errors import InputError
 from gravdist.execution import Executor
+from gravdist.messages import say, warn
+from gravdist.observations import Input
 from gravdist.observations.series import TICK, Span
+from gravdist.recovery.background import day_of, ingest_dealiasing
 from gravdist.recovery.batches import Batch, describe, extent, plan_batches
-from gravdist.recovery.ingest import Piece, ingest
+from gravdist.recovery.ingest import EVER, SLIVER, Piece, ingest
 from gravdist.recovery.settings import RecoverConfig
-
-_EVER = Span(np.datetime64("1900-01-01", "ns"), np.datetime64("2200-01-01", "ns"))
-_SLIVER = 300.0  # s of data, below which a period of a series is only the edge of a neighbour's file
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,7 @@ class Period:
 
     label: str  # empty unless it is one of a series
     batches: Sequence[Sequence[Batch]]  # by group
+    dealiasing: Sequence[DealiasingFile] = ()
 
     @property
     def span(self) -> Span:
@@ -30,8 +32,10 @@ class Period:
         return Span(min(span.start for span in spans), max(span.end for span in spans))
 
     @property
-    def middle(self) -> np.datetime64:
-        return self.span.start + (self.span.end - self.span.start) // 2
+    def covered(self) -> list[Span]:
+        """Those of the batches for which all inputs of a group have data."""
+        spans = {batch.span for group in self.batches for batch in group if not batch.lacking}
+        return sorted(spans, key=lambda span: (span.start, span.end)) or [self.span]
 
     @property
     def polar_gap(self) -> float:
@@ -42,18 +46,51 @@ class Period:
 
 def read_periods(executor: Executor, config: RecoverConfig, folder: str) -> list[Period]:
     wanted = [observable.inputs() for observable in config.observations]
-    read = iter(ingest(executor, [entry for inputs in wanted for entry in inputs.values()], folder))
+    run, entries = config.run, [entry for inputs in wanted for entry in inputs.values()]
+    limits = Span(as_epoch(run.start or EVER.start), as_epoch(run.end or EVER.end) - TICK)
+    read = iter(ingest(executor, entries, folder, run.skip_bad_arcs, limits))
     pieces = [{role: next(read) for role in inputs} for inputs in wanted]
-    run = config.run
-    limits = Span(as_epoch(run.start or _EVER.start), as_epoch(run.end or _EVER.end) - TICK)
+    for name, inputs, of_group in zip(config.group_names(), wanted, pieces, strict=True):
+        _tell_products(name, inputs, of_group)
     batches = [plan_batches(of_group, run.batch_hours, limits) for of_group in pieces]
     for number, (of_group, planned) in enumerate(zip(pieces, batches, strict=True)):
         _check_coverage(config, number, of_group, planned)
     whole = Period("", batches)
+    whole = replace(
+        whole, dealiasing=ingest_dealiasing(executor, config.forces, whole.span, f"{folder}-aod1b")
+    )
     if run.series is None:
         return [whole]
     first_day = (limits.start if run.start else whole.span.start).astype("datetime64[D]")
-    return list(_series(batches, run.series, first_day))
+    return [replace(part, dealiasing=whole.dealiasing) for part in _series(batches, run.series, first_day)]
+
+
+def products_of(pieces: Mapping[str, Sequence[Piece]]) -> list[str]:
+    """The Level-1B products that were picked for any of the roles."""
+    return list(
+        dict.fromkeys(piece.product for of_role in pieces.values() for piece in of_role if piece.product)
+    )
+
+
+def _tell_products(name: str, inputs: Mapping[str, Input], pieces: Mapping[str, Sequence[Piece]]) -> None:
+    if products := products_of(pieces):
+        say(f"{name}: picked {', '.join(products)}.")
+    every = [piece for of_role in pieces.values() for piece in of_role]
+    if months := sorted({piece.first[:7] for piece in every if piece.product.startswith("ACT1B D")}):
+        warn(
+            f"{name}: there is no ACH1B for {', '.join(months)}, so satellite D has the older transplant "
+            "ACT1B, which degrades the low degrees. Add the ACX archives."
+        )
+    role, entry = next(iter(inputs.items()))
+    if entry.product:
+        days = np.array(
+            [piece.first[:10] for piece in pieces[role] if piece.seconds > SLIVER], "datetime64[D]"
+        )
+        if len(days) and (
+            missing := [day_of(day) for day in np.setdiff1d(np.arange(days.min(), days.max()), days)]
+        ):
+            more = f" and {len(missing) - 10} more days" if len(missing) > 10 else ""
+            warn(f"{name}: there is no {entry.product.describe()} for {', '.join(missing[:10])}{more}.")
 
 
 def _check_coverage(
@@ -90,7 +127,5 @@ def _series(batches: Sequence[Sequence[Batch]], unit: str, first_day: np.datetim
             day -= ((day - first_day) % (7 * DAY)).astype("timedelta64[D]")
         return str(day.astype("datetime64[M]") if unit == "month" else day)
 
-    for name in sorted(
-        {label(batch) for group in batches for batch in group if batch.span.seconds > _SLIVER}
-    ):
+    for name in sorted({label(batch) for group in batches for batch in group if batch.span.seconds > SLIVER}):
         yield Period(name, [[batch for batch in group if label(batch) == name] for group in batches])

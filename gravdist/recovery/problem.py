@@ -7,12 +7,12 @@ import xarray as xr
 
 from gravdist import store
 from gravdist.arrays import Array
-from gravdist.dynamics import ForceSettings
 from gravdist.estimation.components import NoisePolicy
 from gravdist.estimation.residuals import by_channel, usual_step
 from gravdist.estimation.weighting import Weights
 from gravdist.harmonics import Layout
 from gravdist.observations import Observable
+from gravdist.recovery.background import StoredForces
 from gravdist.recovery.batches import Batch
 
 
@@ -24,7 +24,7 @@ class Problem:
     observable: Observable
     layout: Layout
     reference: str  # a checkpoint with the reference field
-    forces: ForceSettings
+    forces: StoredForces
     fast_path: bool
     skip_bad_arcs: bool
     rescale: bool  # whether stated sigmas are corrected from the residuals

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,9 +15,12 @@ from gravdist.estimation.weighting import PROCESS
 from gravdist.harmonics import GravityField, Layout
 from gravdist.messages import repeat_warnings, warn
 from gravdist.recovery.adjustment import Adjustment
-from gravdist.recovery.apriori import choose_regularisation
+from gravdist.recovery.apriori import choose_regularisation, describe_prior
+from gravdist.recovery.background import describe_forces, file_names
 from gravdist.recovery.normals import solved_field
+from gravdist.recovery.periods import products_of
 from gravdist.recovery.problem import Group
+from gravdist.recovery.products import model_name, period_summary
 from gravdist.recovery.settings import SolutionSettings
 from gravdist.recovery.setup import Setup
 
@@ -45,9 +49,12 @@ def judged(
             "and the approximate formal errors may be several times too small. More days would help."
         )
     field = solved_field(setup.reference, plan.layout, solution.correction, solution.variances)
+    starts = [fit.table["start"].values[fit.table["samples"].values > 0] for fit in adjustment.fits]
+    period = period_summary(span, np.concatenate(starts))
+    field = replace(field, name=model_name(settings.name, field.max_degree, period, setup.period.label))
     summary = field_summary(field, setup.reference) | {
-        "start": format_epoch(span.start),
-        "end": format_epoch(span.end),
+        **period,
+        **_background_summary(setup, settings),
         "arcs": sum(group["arcs"] for group in groups),
         "observations": sum(group["observations"] for group in groups),
         "solver": plan.solver,
@@ -61,6 +68,23 @@ def judged(
     return field, summary | ({} if setup.truth is None else truth_summary(field, setup.truth))
 
 
+def _background_summary(setup: Setup, settings: SolutionSettings) -> dict[str, Any]:
+    """What was removed from the data, what is restored in the solution, and how it is regularised."""
+    has_spacecraft = any(
+        group.linearisation.problem.observable.modelled_spacecraft() for group in setup.groups
+    )
+    restored = f"the reference {setup.reference.name} to degree {settings.max_degree}"
+    if setup.forces.reference_changes:
+        restored += ", with the mean of its trend and periodic terms over the data"
+    return {
+        "removed": {"reference": f"{setup.reference.name} to degree {setup.reference.max_degree}"}
+        | ({"high_degrees": file_names(settings.high_degrees)} if settings.high_degrees else {})
+        | describe_forces(setup.forces, has_spacecraft),
+        "restored": f"{restored}; nothing else",
+        "regularised": describe_prior(settings, setup.period.polar_gap),
+    }
+
+
 def series_summary(solved: Mapping[str, Mapping[str, Any]], refused: Mapping[str, str]) -> dict[str, Any]:
     """From the summary of each period, and the reasons why others have no solution."""
     keys = ("arcs", "observations", "geoid_correction_m", "geoid_formal_error_m")
@@ -71,6 +95,7 @@ def series_summary(solved: Mapping[str, Mapping[str, Any]], refused: Mapping[str
 def field_summary(field: GravityField, reference: GravityField) -> dict[str, Any]:
     errors = field.error_amplitudes()
     return {
+        "name": field.name,
         "max_degree": field.max_degree,
         "unknowns": len(Layout(field.max_degree)),
         "reference": reference.name,
@@ -113,6 +138,9 @@ def group_summary(group: Group, fit: GroupFit, shares: Array) -> dict[str, Any]:
     return {
         "name": problem.name,
         "kind": problem.observable.kind,
+        "products": list(
+            dict.fromkeys(name for batch in group.batches for name in products_of(batch.pieces))
+        ),
         "arcs": len(np.unique(table["start"])),
         "linked_arcs": len(np.unique(starts[~table["continues"].values])) * problem.observable.is_linked,
         "breaks": [format_epoch(start) for start in starts[is_process & (table["variance"].values > GROSS)]],

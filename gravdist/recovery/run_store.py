@@ -22,6 +22,7 @@ from gravdist.recovery.accumulation import StoredNormals
 from gravdist.recovery.adjustment import Adjustment
 from gravdist.recovery.normals import Normals, load_normals, normals_dataset
 from gravdist.recovery.passes import Passes
+from gravdist.recovery.products import header_remarks
 from gravdist.recovery.series import SERIES, export_series, series_group
 from gravdist.recovery.settings import RecoverConfig
 from gravdist.store.tiles import TILE, StoredSum, strips
@@ -42,7 +43,6 @@ _ARC_COLUMNS = (
     "square_sum",
     "redundancy",
 )
-_APPROXIMATE = "The sigmas are approximate: they leave out the correlations between orders."
 
 
 class StoredRun:
@@ -123,11 +123,7 @@ def write_solution(
     path: Callable[[str], str], field: GravityField, config: Mapping[str, Any], summary: Mapping[str, Any]
 ) -> None:
     """solution.gfc, and the root of run.zarr, which replaces all of an earlier one."""
-    notes = (
-        [f"The data are from {summary['start']} to {summary['end']}, GPS time."] if "start" in summary else []
-    )
-    notes += [_APPROXIMATE] * (summary.get("formal_errors") == "approximate")
-    write_field(field, path("solution.gfc"), " ".join(notes))
+    write_field(field, path("solution.gfc"), header_remarks(summary))
     write_zarr(field.to_dataset().assign_attrs(provenance_attributes(config, summary)), path("run.zarr"))
 
 

@@ -20,6 +20,8 @@ class SolutionSettings(Settings):
 
     max_degree: int = Field(ge=2, le=HIGHEST_SOLVED_DEGREE)
     """Coefficients are estimated from degree 2 to this one."""
+    name: str = Field("gravdist", pattern=r"^[\w.+-]+$")
+    """Begins the model's name, which goes on with the degree and the period: gravdist_n96_2019-09."""
     reference: FieldName = "egm96"
     """The field that is subtracted and corrected: "egm96", "normal" (the GRS80 ellipsoid) or a file. The
     solution has its GM, radius and tide system."""
@@ -28,7 +30,8 @@ class SolutionSettings(Settings):
     high_degrees: FieldName | None = None
     """Another field, to take the place of the reference above `max_degree`."""
     epoch: Epoch | None = None
-    """When a reference that changes with time is evaluated. Default: in the middle of the data."""
+    """Keep a reference that changes with time fixed at this epoch. Default: its trend and periodic terms are
+    followed, and their mean over the data is restored."""
     reference_noise: float = Field(0.0, ge=0)
     """For closed loops: spoil the reference up to `max_degree` by noise of this share of Kaula's rule."""
     truth: FieldName | None = None

@@ -9,23 +9,24 @@ import xarray as xr
 
 from gravdist import store, usercode
 from gravdist.arrays import Array
-from gravdist.dynamics import ForceSettings
+from gravdist.dynamics.assembly import identities, model_files
 from gravdist.errors import UnderdeterminedError
 from gravdist.estimation.components import first_weights
 from gravdist.estimation.residuals import RECORD
 from gravdist.estimation.solvers import SingularError
 from gravdist.execution import Executor
-from gravdist.formats import expand
 from gravdist.harmonics import GravityField, Layout
 from gravdist.messages import say, warn
 from gravdist.observations import Observable
-from gravdist.recovery.apriori import prior_precision, reference_field, true_field
+from gravdist.recovery.apriori import prior_precision
+from gravdist.recovery.background import StoredForces, day_of
 from gravdist.recovery.batches import Batch, describe
 from gravdist.recovery.coverage import Coverage
 from gravdist.recovery.examination import survey
 from gravdist.recovery.periods import Period
 from gravdist.recovery.plan import Plan, Workload, choose_plan
 from gravdist.recovery.problem import Group, Linearisation, Problem
+from gravdist.recovery.reference import Reference, true_field
 from gravdist.recovery.settings import RecoverConfig
 
 
@@ -38,6 +39,7 @@ class Setup:
     plan: Plan
     coverage: Coverage
     period: Period
+    forces: StoredForces
 
     @contextmanager
     def announced(self, executor: Executor) -> Iterator[None]:
@@ -54,13 +56,14 @@ class Setup:
 def set_up(executor: Executor, config: RecoverConfig, period: Period, work: str) -> Setup:
     """Looks at the first arcs of each group, so that faults in the data show before any heavy work."""
     layout, span = Layout(config.solution.max_degree), period.span
-    reference = reference_field(config.solution, period.middle)
-    stored = _store_reference(reference, f"{work}/reference")
+    model = Reference(config.solution, period.covered)
+    reference, (stored, changes) = model.field, _store_reference(model, period, f"{work}/reference")
+    forces = StoredForces(config.forces, period.dealiasing, changes)
     groups, workloads, seconds = [], [], 0.0
     for name, observable, batches in zip(
         config.group_names(), config.observations, period.batches, strict=True
     ):
-        problem = _problem(config, name, observable, stored)
+        problem = _problem(config, name, observable, stored, forces)
         surveys = (executor.run(survey, batch, problem) for batch in batches)
         prefit = next((table for table in surveys if table.sizes["record"]), None)
         if prefit is None:
@@ -84,20 +87,28 @@ def set_up(executor: Executor, config: RecoverConfig, period: Period, work: str)
     if (rows := sum(load.arcs * load.rank for load in workloads)) < (prior == 0).sum():
         raise coverage.too_little(f"there are only about {rows:,.0f} independent equations")
     plan = choose_plan(executor, config.solution.solver, layout, workloads)
-    return Setup(reference, true_field(config.solution, period.middle), prior, groups, plan, coverage, period)
+    truth = true_field(config.solution, period.covered)
+    return Setup(reference, truth, prior, groups, plan, coverage, period, forces)
 
 
-def _store_reference(reference: GravityField, folder: str) -> str:
-    data = reference.to_dataset()
-    location = f"{folder}/{store.fingerprint(data)}"
-    for name in store.children(folder):
-        if not location.endswith(name):
-            store.remove(f"{folder}/{name}")
-    store.cached(location, lambda: data)
-    return location
+def _store_reference(reference: Reference, period: Period, folder: str) -> tuple[str, dict[str, str]]:
+    """The checkpoint of the mean field, and by day those of the changes about it."""
+
+    def stored(data: xr.Dataset) -> str:
+        store.cached(location := f"{folder}/{store.fingerprint(data)}", lambda: data)
+        return location
+
+    days = sorted({day_of(batch.span.start) for group in period.batches for batch in group})
+    mean = stored(reference.field.to_dataset())
+    changes = {day: stored(reference.changes(day)) for day in days if reference.is_time_variable}
+    for stale in {f"{folder}/{name}" for name in store.children(folder)} - {mean, *changes.values()}:
+        store.remove(stale)
+    return mean, changes
 
 
-def _problem(config: RecoverConfig, name: str, observable: Observable, reference: str) -> Problem:
+def _problem(
+    config: RecoverConfig, name: str, observable: Observable, reference: str, forces: StoredForces
+) -> Problem:
     solution, skip = config.solution, config.run.skip_bad_arcs
     is_alone = len(config.observations) == 1
     rescale = not is_alone if solution.variance_components is None else solution.variance_components
@@ -107,27 +118,23 @@ def _problem(config: RecoverConfig, name: str, observable: Observable, reference
     settings = observable.model_dump(mode="json", exclude=file_keys) | {"name": name}
     if not usercode.is_built_in(type(observable)):
         settings["code"] = usercode.identity(observable)
-    forces = [config.forces, _force_files(config.forces)]
+    changes = [location.rpartition("/")[2] for location in forces.reference_changes.values()]
+    models = [config.forces, identities(model_files(config.forces)), changes]
     key = store.fingerprint(
-        settings, forces, reference.rpartition("/")[2], solution.max_degree, solution.fast_path, skip
+        settings, models, reference.rpartition("/")[2], solution.max_degree, solution.fast_path, skip
     )
     return Problem(
         name,
         observable,
         Layout(solution.max_degree),
         reference,
-        config.forces,
+        forces,
         solution.fast_path,
         skip,
         rescale,
         is_alone,
         key,
     )
-
-
-def _force_files(forces: ForceSettings) -> list[object]:
-    named = [getattr(forces, key) for key in ForceSettings.model_fields if key.endswith(("_file", "_files"))]
-    return [store.file_identity(file) for files in named if files for file in expand(files)]
 
 
 def _seconds_covered(batches: Sequence[Batch], prefit: xr.Dataset) -> float:

@@ -112,3 +112,11 @@ def zipped(members):
         for name, text in members.items():
             archive.writestr(name, text)
     return content.getvalue()
+
+
+def level1b_rows(times, letters, *columns):
+    """A whole number among `columns` stands for so many zeros."""
+    seconds = (times - np.datetime64("2000-01-01T12:00")) / np.timedelta64(1, "s")
+    table = np.column_stack([seconds, *(np.zeros((len(times), c)) if np.isscalar(c) else c for c in columns)])
+    np.savetxt(text := io.StringIO(), table, f"%d {letters} {'%.17g ' * (table.shape[1] - 1)} 00000000")
+    return text.getvalue().splitlines()

@@ -4,7 +4,11 @@ import scipy.signal
 from scipy.spatial.transform import Rotation
 
 import gravdist
+from gravdist.dynamics import ForceSettings
+from gravdist.dynamics.assembly import build_forces
+from gravdist.earth.epochs import Epochs
 from gravdist.earth.quaternions import difference, from_matrix
+from gravdist.observations.tensors import tidal_tensor
 from gravdist.schema import to_components, to_tensor
 from gravdist.simulation.gradiometer import Gradiometer, GradiometerSettings, angular_motion, reconstruct
 from tests import missions
@@ -97,3 +101,22 @@ def test_recover_takes_the_files_that_simulate_writes_in_esas_layouts(tmp_path, 
     gradients, positions = result.summary["groups"]
     assert list(gradients["channels"]) == ["xx", "yy", "zz", "xz"]
     assert gradients["contribution"] + positions["contribution"] == pytest.approx(1.0)
+
+
+@pytest.mark.filterwarnings("ignore:.*stated sigma")
+def test_each_value_has_its_tides_as_its_own_flag_says(tmp_path):
+    field = gravdist.load_field("egm96", 4)
+    flight, flags = files.fly(field, np.arange(0, 12_000, 30.0)), np.full((400, 6), 2)
+    flags[::2, 0], flags[200:] = 0, flags[200:] * [1, 0, 0, 1, 1, 1]
+    times, forces = missions.epochs(flight.seconds), build_forces(ForceSettings(enabled=["moon"]), field)
+    axes = flight.to_grf @ Epochs(times).rotation.swapaxes(1, 2)
+    tides = to_components(axes @ tidal_tensor(times, flight.position, forces) @ axes.swapaxes(1, 2))
+    flight.grf += tides * (flags == 0)
+    nom = files.columns(tmp_path / "nom.txt", files.nom_rows(flight, flags=flags))
+    group = {"kind": "gradients", "files": nom, "sigma": 1e-15, "outlier_threshold": 0}
+    group["orbit"] = missions.series(times, frame="ITRS", position=flight.position)
+    config = missions.config(4, group, regularisation="kaula", max_passes=1) | {
+        "forces": {"enabled": ["moon"]}
+    }
+    channels = gravdist.recover(config, None, workers=0).summary["groups"][0]["channels"]
+    assert max(channel["rms"] for channel in channels.values()) < 0.02 * missions.rms(tides)

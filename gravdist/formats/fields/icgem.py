@@ -1,7 +1,7 @@
 """ICGEM gravity models, versions 1 and 2 (Barthelmes and Förste 2011; Förste et al. 2023)."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from itertools import takewhile
@@ -196,7 +196,7 @@ def _lines(field: GravityField, remark: str) -> Iterator[str]:
         "norm": "fully_normalized",
         "tide_system": field.tide_system,
     }
-    yield f"{remark}\n" if remark else ""
+    yield re.sub("end_of_head|format", lambda key: key[0].upper(), f"{remark}\n") if remark else ""
     yield f"begin_of_head {'=' * 60}\n"
     yield from (f"{key:<24}{value}\n" for key, value in header.items())
     titles = ("C", "S", "sigma C", "sigma S")[: 2 + len(sigmas)]
@@ -211,13 +211,18 @@ def _write_dataset(data: xr.Dataset, location: str) -> None:
     model = FieldModel.of_dataset(data, data.encoding.get("source", "The dataset"))
     if model.holds_rates:
         raise InputError(f"{location}: ICGEM cannot hold rates without a field.", "Write a .gsm or a .zarr.")
-    facts, remarks = model.facts, []
+    write_field(model.static, location, "\n".join(period_remarks(model.facts)))
+
+
+def period_remarks(facts: Mapping[str, Any]) -> list[str]:
+    """The lines above a header that give the period of the data and its unused days."""
+    remarks = []
     if {"start", "end"} <= facts.keys():
         start, end = (np.datetime64(facts[key], "s") for key in ("start", "end"))
         remarks.append(f"time_period_of_data: {start} to {end}")
     if "unused_days" in facts:
-        remarks.append(f"unused_days: {' '.join(listed_days(facts))}")
-    write_field(model.static, location, "\n".join(remarks))
+        remarks.append(f"unused_days: {' '.join(listed_days(facts)) or 'none'}")
+    return remarks
 
 
 def _recognises(source: Source) -> bool:
