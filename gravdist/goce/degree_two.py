@@ -45,7 +45,7 @@ def fit_degree_two(samples: Series, field: GravityField, forces: Sequence[Force]
         raise UnderdeterminedError(f"It has only {len(samples)} usable epochs, less than a revolution.")
     functional, seconds = direction[:, :, None] * direction[:, None, :], samples.seconds(samples.time[0])
     if "tides_left" in samples.values:  # zz counts by its own flag
-        removed = samples["tides_removed"].astype(bool) & ~samples["tides_left"][:, 2]
+        removed = samples["tides_removed"].astype(bool) & ~samples["tides_left"][:, 2].astype(bool)
         samples = replace(samples, values={**samples.values, "tides_removed": removed})
     residual = observed - np.einsum("nij,nij->n", functional, model_tensor(samples, field, forces))
     refuse_impossible("zz", residual, samples, field.gm)

@@ -94,7 +94,7 @@ class GradientFiles(Settings):
         values["tides_left"] = np.zeros(series["gradients"].shape, bool)
         if self.tides == "auto" and series.attrs.get("product") == "EGG_NOM_2" and "gradient_flag" in values:
             is_mixed = np.isin(values["gradient_flag"], CORRECTED).any(axis=1, keepdims=True)
-            values["tides_left"] = is_mixed & np.isin(values["gradient_flag"], UNCORRECTED)
+            values["tides_left"][is_mixed & np.isin(values["gradient_flag"], UNCORRECTED)] = True
         if "orbit" in data:
             values["position"] = position_at(data["orbit"], series.time, points)
         if "attitude" in data:

@@ -239,7 +239,13 @@ def test_a_changing_reference_is_followed_and_its_mean_restored(tmp_path):
         )
 
     def solve(**solution):
-        group = {"kind": "gradients", "files": data, "sigma": 1e-15, "outlier_threshold": 0}
+        group = {
+            "kind": "gradients",
+            "files": data,
+            "sigma": 1e-15,
+            "outlier_threshold": 0,
+            "arc_minutes": 360,
+        }
         config = missions.config(DEGREE, group, reference=tmp_path / "model.gfc", max_passes=1, **solution)
         result = gravdist.recover(config, None, workers=0)
         return result, result.summary["groups"][0]["channels"]["zz"]["rms"]

@@ -19,7 +19,7 @@ _QUIET_ANTENNA, _ANTENNA_SPREAD = 2e-6, 20.0  # m/s, ten times the KBR's noise; 
 class Screening(Settings):
     """Which KBR1B and LRI1B records are left out, beside those that are flagged unusable."""
 
-    signal_to_noise: float = Field(45.0, ge=0)
+    signal_to_noise: float = Field(default=45.0, ge=0)
     """The lowest signal-to-noise ratio of the KBR's four signals that is kept, in dB-Hz."""
     antenna_rate: PositiveFloat | None = None
     """The largest antenna correction of the KBR's range rate that is kept, in m/s. It is large where the
