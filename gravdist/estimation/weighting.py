@@ -13,6 +13,7 @@ from gravdist.estimation.noise import NoiseModel, Whitener
 from gravdist.estimation.outliers import within_scatter, without_spikes
 from gravdist.interpolation import polynomials
 
+_UNCORRELATED = 1e-6  # a regression coefficient that is only the rounding of a rotation
 PROCESS = "process noise"
 """Stands for the process noise of a chunk where the labels of its channels do."""
 
@@ -155,18 +156,34 @@ def weigh_arcs(
 
 
 def screen(equations: ArcEquations, weights: Weights) -> list[Mask]:
-    """By channel, the samples that are no spikes."""
-    masks, threshold = [], weights.outlier_threshold
-    residuals = decorrelated(equations.channels, [c.residual[:, None] for c in equations.channels])
-    for channel, residual in zip(equations.channels, residuals, strict=True):
+    """By channel, the samples that are no spikes, and are not regressed on any."""
+    masks: list[Mask] = []
+    threshold, channels = weights.outlier_threshold, equations.channels
+    for channel, scale in zip(channels, _marginal_scales(channels), strict=True):
         noise, kept = weights.noise_of(channel.name), np.ones(len(channel.seconds), bool)
         if threshold:
             floor = 0.0 if noise.reflections else noise.sigma
-            kept = without_spikes(channel.seconds, residual[:, 0], threshold, floor, channel.scale)
+            kept = without_spikes(channel.seconds, channel.residual, threshold, floor, scale)
             if channel.rough is not None and not kept.all():
                 kept |= channel.rough & within_scatter(channel.residual, threshold, floor)
+        for back, factors in enumerate(channel.regression, start=1):
+            kept &= masks[-back] | (np.abs(factors) < _UNCORRELATED)
         masks.append(kept)
     return masks
+
+
+def _marginal_scales(channels: Sequence[Channel]) -> Iterator[Array | None]:
+    """The `scale` of each with what it has from the channels before it."""
+    roots: list[Array] = []  # rows of the Cholesky factor of each sample's covariance
+    for number, channel in enumerate(channels):
+        roots.append(np.zeros((len(channel.seconds), 0 if channel.scale is None else len(channels))))
+        if channel.scale is None:
+            yield None
+            continue
+        roots[-1][:, number] = channel.scale
+        for back, factors in enumerate(channel.regression, start=1):
+            roots[-1] += factors[:, None] * roots[number - back]
+        yield np.linalg.norm(roots[-1], axis=1)
 
 
 def decorrelated(channels: Sequence[Channel], blocks: Sequence[Array]) -> Iterator[Array]:

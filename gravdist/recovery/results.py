@@ -35,12 +35,12 @@ def judged(
     solution, plan, span = adjustment.solution, setup.plan, setup.period.span
     each = zip(adjustment.groups, adjustment.fits, solution.contributions, strict=True)
     groups = [group_summary(group, fit, shares) for group, fit, shares in each]
+    for summary, fit in zip(groups, adjustment.fits, strict=True):
+        repeat_warnings(group_warnings(summary, fit.policy))
     understated = min(max(c["variance_factor"] for c in group["channels"].values()) for group in groups)
     repeat_warnings(
         setup.coverage.judge(solution.variances * (1 if setup.prior.all() else max(1, understated)))
     )
-    for summary, fit in zip(groups, adjustment.fits, strict=True):
-        repeat_warnings(group_warnings(summary, fit.policy))
     if not adjustment.converged and settings.max_passes > 1:
         warn(f"Weights and linearisation still changed in pass {adjustment.passes}. Raise max_passes.")
     if len(solution.convergence) > _SLOW:

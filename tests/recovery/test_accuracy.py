@@ -169,9 +169,7 @@ def test_orbits_from_a_wrong_field_do_not_bias_the_solution_at_any_sampling(clie
         in_formal_errors(replace(dense, c=wrong.c, s=wrong.s), exact),
     )
     along, sampling = moved @ towards / np.linalg.norm(towards), rms(in_formal_errors(dense, sparse))
-    print(
-        f"moved by {rms(moved):.2f} formal errors RMS, {along:.2f} along the wrong field; sampling {sampling:.2f}"
-    )
+    print(f"moved by {rms(moved):.2f} sigma RMS, {along:.2f} along the wrong field; sampling {sampling:.2f}")
     assert rms(moved) < 1
     assert sampling < 0.3
     assert np.linalg.norm(dense.sigma_c) == pytest.approx(np.linalg.norm(sparse.sigma_c), rel=0.1)

@@ -6,6 +6,7 @@ import pytest
 
 import gravdist
 from gravdist.schema import series
+from tests import manual
 from tests.missions import stored
 
 
@@ -34,8 +35,43 @@ def test_the_swarm_month(real_data, tmp_path, client):
     assert (
         swarm(real_data, tmp_path / "b", client, "energy", max_degree=60, reference="normal")[30] < 12.7 / 2
     )
-    settings = {"max_degree": 60, "reference_degree": 120, "max_passes": 4}
-    assert swarm(real_data, tmp_path / "c", client, "positions", **settings)[30] <= energy[30]
+
+
+@pytest.mark.validation
+@pytest.mark.filterwarnings("error:Weights and linearisation")
+def test_the_positions_of_the_swarm_month_converge_and_beat_its_energy(real_data, tmp_path, client):
+    assert swarm(real_data, tmp_path, client, "positions", max_degree=60, reference_degree=120)[30] <= 0.87
+
+
+@pytest.mark.validation
+@pytest.mark.filterwarnings("ignore:.*flagged")
+def test_a_real_day_of_level_1b_without_accelerometers(real_data, client):
+    folder = real_data / "grace_2014-01-15"
+    group = {
+        "kind": "range-rate",
+        "ranging": folder / "KBR1B*",
+        "orbits": [folder / "GNV1B*_A_*", folder / "GNV1B*_B_*"],
+        "spacecraft": {"mass": 480, "box": [3.1, 1.4, 0.72]},
+    }
+    solution = {"max_degree": 12, "reference": real_data / "fields/GGM05C.gfc.xz", "reference_degree": 150}
+    solution |= {"regularisation": "kaula", "prior_scale": 0.001}
+    result = gravdist.recover({"solution": solution, "observations": [group]}, None, client)
+    channels = result.summary["groups"][0]["channels"]
+    print({name: channel["rms"] for name, channel in channels.items()})
+    assert result.summary["converged"] and channels["radial"]["correlated"]
+    assert channels["range-rate"]["rms"] < 0.35e-6
+
+
+@pytest.mark.validation
+@pytest.mark.filterwarnings("ignore::gravdist.GravdistWarning")
+def test_a_day_of_raw_gps_gives_a_field_as_the_manual_says(real_data, tmp_path):
+    for file in [*(real_data / "grace_2010-07-27").iterdir(), real_data / "fields/GGM05C.gfc.xz"]:
+        (tmp_path / file.name).symlink_to(file)
+    manual.run("\n".join(manual.typed("docs/gps-to-field.md")[0]), tmp_path)
+    field = gravdist.load_field(tmp_path / "field/solution.gfc")
+    distance = (field - gravdist.load_field(tmp_path / "GGM05C.gfc.xz")).cumulative_geoid()
+    print(f"{distance:.3f} m from GGM05C, formal error {np.linalg.norm(field.error_amplitudes()):.3f} m")
+    assert distance < 0.045
 
 
 def table(file):
