@@ -38,7 +38,8 @@ def members(day):
         return list(size * RANDOM.normal(size=(count, samples)))
 
     angle, slow = 1.11e-3 * np.arange(86_400), 1.11e-3 * np.arange(0, 86_400, 5)
-    circle = 6.86e6 * np.array([np.cos(angle), 1e-3 * np.sin(angle), np.sin(angle)])
+    east = -7.292e-5 * np.arange(86_400)
+    circle = 6.86e6 * np.array([np.cos(angle) * np.cos(east), np.cos(angle) * np.sin(east), np.sin(angle)])
     orbit = [*circle, *np.abs(noise(3, 1e-3)), *np.gradient(circle, axis=1), *np.abs(noise(3, 1e-6))]
     ranges = [300 * np.sin(slow), 300 * 1.11e-3 * np.cos(slow), -300 * 1.11e-3**2 * np.sin(slow)]
     ranging = [*ranges, *noise(7, 1e-8, len(slow)), *np.full((4, len(slow)), 780)]
@@ -51,25 +52,23 @@ def members(day):
         yield "SCA1B", letter, product("Star Camera", day, 1, f"{letter} 23", attitude, letter)
 
 
-def entry(name, content):
-    """A tar member as a gzip stream of its own, so that the filler is compressed only once."""
-    header = tarfile.TarInfo(name)
-    header.size = len(content)
-    return gzip.compress(header.tobuf()), gzip.compress(content + bytes(-len(content) % 512), 4)
+def packed(content):
+    """A gzip stream of its own. Streams may follow each other, so the filler is compressed only once."""
+    return gzip.compress(content + bytes(-len(content) % 512), 4)
 
 
 def write_archive(folder, day):
     contents = {f"{name}_{day}_{letter}_04.txt": content for name, letter, content in members(day)}
-    filler = contents[f"GNV1B_{day}_C_04.txt"]
-    count = round((DAY_BYTES - sum(map(len, contents.values()))) / len(filler))
-    _, packed = entry("", filler)
+    streams = {name: (len(content), packed(content)) for name, content in contents.items()}
+    filler = streams[f"GNV1B_{day}_C_04.txt"]
+    count = round((DAY_BYTES - sum(map(len, contents.values()))) / filler[0])
+    streams = {f"AHK1B_{day}_{number}_04.txt": filler for number in range(count)} | streams
     with (folder / f"gracefo_1B_{day}_RL04.ascii.noLRI.tgz").open("wb") as file:
-        for number in range(count):
-            header = tarfile.TarInfo(f"AHK1B_{day}_{number}_04.txt")
-            header.size = len(filler)
-            file.write(gzip.compress(header.tobuf()) + packed)
-        file.writelines(part for name, content in contents.items() for part in entry(name, content))
-        file.write(gzip.compress(bytes(1024)))
+        for name, (size, stream) in streams.items():
+            header = tarfile.TarInfo(name)
+            header.size = size
+            file.write(packed(header.tobuf()) + stream)
+        file.write(packed(bytes(1024)))
 
 
 def timed(work):

@@ -24,7 +24,9 @@ def follow(commands, folder):
         manual.run(re.sub(r"(?<=--max-degree )\d+", str(DEGREE), command), folder)
         if command.startswith("gravdist init"):
             config = folder / command.split()[-1]
-            config.write_text(re.sub(r"(?<=_degree = )\d+", str(DEGREE), config.read_text()))
+            config.write_text(
+                re.sub(r"(?<=_degree = )(?<!tide_degree = )\d+", str(DEGREE), config.read_text())
+            )
 
 
 def write_aod1b(path, day):

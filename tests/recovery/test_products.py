@@ -1,6 +1,9 @@
 """From folders of Level-1B archives to a solution that describes itself, and its Level-2 products."""
 
 import shutil
+from functools import partial
+from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
+from threading import Thread
 
 import numpy as np
 import pytest
@@ -14,6 +17,8 @@ from gravdist.messages import recorded_warnings
 from gravdist.observations import Input
 from gravdist.observations.ranging import Ranging
 from gravdist.recovery.ingest import ingest
+from gravdist.recovery.reference import Reference
+from gravdist.recovery.settings import SolutionSettings
 from gravdist.schema import series
 from tests import missions
 from tests.formats.samples import level1b, level1b_rows, tar
@@ -31,10 +36,10 @@ def accelerometer(times, letter, title="Transformed Accelerometer", size=0.0):
 
 
 def write_day(folder, flight, day, has_transplant):
-    """Three hours of it. ACT1B of D is far off, so that its use would show."""
+    """Two hours of it. ACT1B of D is far off, so that its use would show."""
 
     def part(data):
-        return data.sel(time=slice(day, f"{day}T02"))
+        return data.sel(time=slice(day, f"{day}T01"))
 
     ranging = [
         part(flight.ranging(name, 1e-7))[name] for name in ("range", "range_rate", "range_acceleration")
@@ -128,7 +133,7 @@ def test_the_solution_describes_itself(month):
     folder, result, _ = month
     data, text = gravdist.read(folder / "out/solution.gfc"), (folder / "out/solution.gfc").read_text()
     assert data.attrs["name"] == result.field.name == "gravdist_n4_2019246-2019249"
-    assert (data.start, data.end) == ("2019-09-03 00:00:00", "2019-09-06 02:59:50")
+    assert (data.start, data.end) == ("2019-09-03 00:00:00", "2019-09-06 01:59:50")
     assert data.unused_days == "2019-09-04 2019-09-05"
     for line in (
         "removed: dealiasing (AOD1B RL07)",
@@ -219,6 +224,7 @@ def test_a_new_covariance_file_is_read(tmp_path):
     assert read(1e-4) != read(4e-4)
 
 
+@pytest.mark.validation
 def test_a_changing_reference_is_followed_and_its_mean_restored(tmp_path):
     """C30 has a trend and C22 a period of 0.05 years. The second of three days has no data."""
     gravdist.write(TRUTH, tmp_path / "model.gfc")
@@ -254,3 +260,26 @@ def test_a_changing_reference_is_followed_and_its_mean_restored(tmp_path):
     assert misfit < 0.01 * static_misfit
     assert followed.field.c == pytest.approx(mean, abs=1e-11)
     assert "trend and periodic terms" in followed.summary["restored"]
+
+
+def test_archives_are_found_at_a_url(month, tmp_path):
+    pytest.importorskip("aiohttp")
+    handler = partial(SimpleHTTPRequestHandler, directory=month[0].parent)
+    with ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
+        Thread(target=server.serve_forever, daemon=True).start()
+        url = f"http://127.0.0.1:{server.server_port}/{month[0].name}/"
+        wanted = Ranging(kind="range-rate", mission="grace-fo", archives=url).inputs()["attitude[1]"]
+        try:
+            (pieces,) = ingest(Serial(), [wanted], str(tmp_path))
+        finally:
+            server.shutdown()
+    assert [piece.first[:10] for piece in pieces] == [DAYS[0], DAYS[1], DAYS[3]]
+
+
+def test_high_degrees_replace_the_reference_above_the_solution(tmp_path):
+    gravdist.write(high := missions.truth(9).rescaled(3.98e14, 6.37e6), tmp_path / "high.gfc")
+    settings = SolutionSettings(max_degree=4, high_degrees=tmp_path / "high.gfc", reference_degree=8)
+    field, low = Reference(settings, []).field, gravdist.load_field("egm96", 4)
+    assert (field.max_degree, field.gm, field.tide_system) == (8, low.gm, low.tide_system)
+    assert (field.c[:5, :5] == low.c).all()
+    assert field.c[5:] == pytest.approx(high.rescaled(low.gm, low.radius).c[5:9, :9], rel=1e-12, abs=0)
