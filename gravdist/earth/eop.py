@@ -1,13 +1,12 @@
 """Daily Earth orientation parameters: the IERS C04 series, continued by Bulletin A and its predictions."""
 
 from functools import cache
-from pathlib import Path
 
-import astropy_iers_data
 import erfa
 import numpy as np
 
 from gravdist.arrays import Array, Times
+from gravdist.data.dated import iers_table
 from gravdist.earth.time import DAY, MJD_ZERO, UPDATE_TABLES, add_seconds, format_epoch, gps_minus_utc, mjd
 from gravdist.errors import InputError
 from gravdist.interpolation import interpolate
@@ -44,7 +43,7 @@ def check_covered(times: Times) -> None:
 @cache
 def _table() -> tuple[Times, Array, np.datetime64]:
     """GPS epochs, the columns of `daily_parameters`, and the last epoch that was measured."""
-    rows = np.loadtxt(astropy_iers_data.IERS_B_FILE, usecols=range(4, 10))
+    rows = np.loadtxt(iers_table("c04").splitlines(), usecols=range(4, 10))
     rows = rows[rows[:, 0] >= _FIRST_MJD]
     later, measured = _bulletin_a(after=rows[-1, 0])
     rows = np.vstack([rows, *later])
@@ -62,7 +61,7 @@ def _bulletin_a(after: float) -> tuple[list[list[float]], float]:
     The offsets, 1e-9 rad, are predicted for only some months and zero after.
     """
     rows, measured = [], after
-    for line in Path(astropy_iers_data.IERS_A_FILE).read_text(encoding="ascii").splitlines():
+    for line in iers_table("bulletin-a").splitlines():
         if line[58:68].strip() and float(line[7:15]) > after:
             offsets = [float(text.strip() or 0) / 1000 for text in (line[97:106], line[116:125])]
             rows.append([*map(float, (line[7:15], line[18:27], line[37:46], line[58:68])), *offsets])

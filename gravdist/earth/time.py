@@ -3,14 +3,13 @@
 import re
 from datetime import datetime
 from functools import cache
-from pathlib import Path
 
-import astropy_iers_data
 import erfa
 import numpy as np
 from numpy.typing import ArrayLike
 
 from gravdist.arrays import Array, Times
+from gravdist.data.dated import iers_table
 from gravdist.errors import InputError, suggest
 
 SECOND = np.timedelta64(1_000_000_000, "ns")
@@ -114,7 +113,7 @@ def _leap_index(times: Times, starts: Times) -> np.ndarray:
 @cache
 def _leap_seconds() -> tuple[Times, Array, np.datetime64]:
     """The UTC dates on which GPS − UTC changed, its values, and the first day on which it may again."""
-    text = Path(astropy_iers_data.IERS_LEAP_SECOND_FILE).read_text(encoding="ascii")
+    text = iers_table("leap-seconds")
     days, tai_minus_utc = np.loadtxt(text.splitlines(), usecols=(0, 4), unpack=True)
     year, month = re.findall(r"expires on\s+\d+\s+(\w+)\s+(\d+)", text)[0][::-1]
     expiry = f"{year}-07-01" if month == "June" else f"{int(year) + 1}-01-01"

@@ -21,6 +21,7 @@ from gravdist.report.live_page import LivePage
 from gravdist.report.live_state import JobState
 from gravdist.settings import absolute
 from gravdist.store.lock import exclusive
+from gravdist.store.work import adopt
 from gravdist.summary import provenance, to_json
 
 Out = str | Path | None
@@ -93,9 +94,27 @@ class Job:
 
     @property
     def work(self) -> str:
-        """Where checkpoints go. Deleting it loses no result, only the head start of a later run."""
+        """Where checkpoints go. Deleting it loses no result, only the head start of a later run.
+
+        Those that other code or other tables have shaped are deleted first.
+        """
         self._open()
-        return f"{self.location}/work"
+        if (work := f"{self.location}/work") not in self._done:
+            self.claim("work")
+            changed = adopt(work, spared=self._inputs.given)
+            self._done.add(work)
+            if changed and not self.starts_over:
+                say(
+                    f"The checkpoints in {work} are from another version (changed: {changed}). "
+                    "They are deleted, and the work is computed again."
+                )
+                self._done.add("notice")
+        return work
+
+    @property
+    def starts_over(self) -> bool:
+        """Whether the user has been told that the checkpoints of an earlier run cannot be used."""
+        return "notice" in self._done
 
     @property
     def executor(self) -> Executor:

@@ -20,6 +20,7 @@ class Inputs:
 
     def __init__(self, folder: str) -> None:
         self.named: list[str] = []  # paths, patterns and URLs
+        self.given: set[str] = set()  # the locations of the objects
         self._folder = folder
         self._unwritten: dict[str, xr.Dataset] = {}
         self._files: dict[str, list[str]] = {}
@@ -34,6 +35,7 @@ class Inputs:
             data = value if isinstance(value, xr.Dataset) else value.to_dataset()
             location = f"{self._folder}/{store.fingerprint(data)}/{key.lstrip('.') or 'data'}.zarr"
             self._unwritten[location] = data
+            self.given.add(location)
             return location
         if isinstance(value, Mapping):
             return {name: self.as_files(item, f"{key}.{name}") for name, item in value.items()}
@@ -48,10 +50,9 @@ class Inputs:
             store.remembered(f"{location}.written", lambda: write_zarr(data, location))  # noqa: B023
 
     def protect_from(self, outputs: Iterable[str]) -> None:
-        for pattern in set(self.named) - set(self._files) - set(BUNDLED_FIELDS):
-            if not pattern.startswith(self._folder):
-                with suppress(InputError):  # a missing file is named by whatever reads it
-                    self._files[pattern] = [_within_folder(file) for file in expand(pattern)]
+        for pattern in set(self.named) - set(self._files) - set(BUNDLED_FIELDS) - self.given:
+            with suppress(InputError):  # a missing file is named by whatever reads it
+                self._files[pattern] = [_within_folder(file) for file in expand(pattern)]
         refuse_to_overwrite([file for files in self._files.values() for file in files], outputs)
 
 

@@ -151,6 +151,7 @@ def _solve(job: Job, config: RecoverConfig, period: Period, work: str) -> tuple[
     """One solution, and how it differs from the reference field."""
     setup = set_up(job.executor, config, period, work)
     check_disk(setup.plan, job.location, work)
+    setup.plan.keep(work)
     passes = Passes(job.executor, setup.plan, setup.prior, work)
     with setup.announced(job.executor):
         adjustment = adjust(passes, setup.groups, config.solution.max_passes)

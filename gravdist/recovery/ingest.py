@@ -76,8 +76,7 @@ def ingest(
         by_file[split_selectors(request.location)[0]].append(request)
     read = executor.map(_read_file, list(by_file.values()), folder, description="Reading")
     outcomes = dict(zip(chain(*by_file.values()), chain(*read), strict=True))
-    for name in set(store.children(folder)) - {outcome.home for outcome in outcomes.values()}:
-        store.remove(f"{folder}/{name}")
+    store.prune(folder, keep={outcome.home for outcome in outcomes.values()})
     return [_best({o: outcomes[request] for o, request in offers.items()}, skip_empty) for offers in offered]
 
 

@@ -85,12 +85,11 @@ class Passes:
 
     def tidy(self) -> None:
         """Delete what no later run will use. Before the end, it could be of a pass still to be replayed."""
-        for name in store.children(folder := f"{self._work}/normals"):
-            is_kept = name in self._first | self._latest
-            store.remove(f"{folder}/{name}/{ARCS}" if is_kept else f"{folder}/{name}")  # arcs are cheap
-        for name in set(store.children(f"{self._work}/passes")) - set(self._keys):
-            store.remove(f"{self._work}/passes/{name}")
-        store.remove(f"{self._work}/solver")
+        store.prune(f"{self._work}/normals", keep=self._first | self._latest)
+        for name in self._first | self._latest:
+            store.remove(f"{self._work}/normals/{name}/{ARCS}")  # arcs are cheap
+        store.prune(f"{self._work}/passes", keep=self._keys)
+        store.prune(f"{self._work}/solver")
 
     @property
     def _folder(self) -> str:

@@ -9,11 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from gravdist import store
 from gravdist.errors import InputError
 from gravdist.estimation.blas import add_gram
 from gravdist.execution import Executor
 from gravdist.harmonics import Layout
-from gravdist.messages import byte_size, duration
+from gravdist.messages import byte_size, duration, say
 from gravdist.store.tiles import TILE
 
 _PROCESS = 350 * 2**20  # bytes: the interpreter, its libraries and a day of data
@@ -43,6 +44,8 @@ class Plan:
     workloads: Sequence[Workload]
     slots: int
     height: int  # rows of the normal matrix that a task holds
+    starts_approximately: bool = False
+    key: str = ""  # of the settings and data that it was made for
 
     @property
     def has_matrix(self) -> bool:
@@ -102,8 +105,12 @@ class Plan:
     def approximation(self) -> "Plan | None":
         """A much cheaper way to the residuals, if the matrix takes long and there is one."""
         rough = replace(self, solver="approximate")
-        pays = self.has_matrix and self.seconds() > max(_APPROXIMATE_FROM, 2 * rough.seconds())
-        return rough if pays and rough.memory <= self.memory else None
+        return rough if self.has_matrix and self.starts_approximately else None
+
+    def keep(self, work: str) -> None:
+        """Store the choices that shape the checkpoints in `work`, for `resumed_plan`."""
+        choices = {name: getattr(self, name) for name in ("solver", "height", "starts_approximately", "key")}
+        store.write_marker(f"{work}/plan", choices=choices)
 
     @property
     def _block_entries(self) -> float:
@@ -127,7 +134,9 @@ def choose_plan(executor: Executor, solver: str, layout: Layout, workloads: Sequ
         candidates = [approximate]
     for plan in candidates:
         if plan.memory <= budget:
-            return plan
+            rough = replace(plan, solver="approximate")
+            pays = plan.has_matrix and plan.seconds() > max(_APPROXIMATE_FROM, 2 * rough.seconds())
+            return replace(plan, starts_approximately=bool(pays and rough.memory <= plan.memory))
     least = min(plan.memory for plan in candidates)
     other = ', set solver = "iterative"' if approximate.memory <= budget else ""
     raise InputError(
@@ -135,6 +144,32 @@ def choose_plan(executor: Executor, solver: str, layout: Layout, workloads: Sequ
         f"and each of the {whole.slots} that run at once has {byte_size(budget / _USABLE)}.",
         f"Give the workers that much for each thread, run fewer of them{other}, or lower max_degree.",
     )
+
+
+def resumed_plan(
+    executor: Executor, solver: str, layout: Layout, workloads: Sequence[Workload], work: str, data: Any
+) -> Plan:
+    """The plan that an earlier run on these `data` kept in `work`, on any number of workers; else a new one.
+
+    If it no longer fits in memory, an exact solver goes on in smaller tiles, which give the same solution.
+    """
+    key = store.fingerprint(solver, data)
+    choices = (store.read_marker(f"{work}/plan") or {}).get("choices", {})
+    if choices.get("key") != key:
+        return replace(choose_plan(executor, solver, layout, workloads), key=key)
+    earlier = Plan(layout=layout, workloads=workloads, slots=executor.slots, **choices)
+    if earlier.memory <= _USABLE * executor.memory():
+        return earlier
+    try:
+        plan = choose_plan(executor, "direct" if earlier.has_matrix else solver, layout, workloads)
+    except InputError:
+        plan = choose_plan(executor, solver, layout, workloads)
+    say(
+        f"The earlier run's {earlier.solver} solver does not fit in these workers' memory. "
+        f"The run goes on with the {plan.solver} one, and accumulates the normal equations again."
+    )
+    can_replay = earlier.starts_approximately and replace(plan, solver="approximate").memory <= plan.memory
+    return replace(plan, key=key, starts_approximately=can_replay)
 
 
 def check_disk(plan: Plan, location: str, work: str) -> None:

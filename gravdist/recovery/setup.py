@@ -24,7 +24,7 @@ from gravdist.recovery.batches import Batch, describe
 from gravdist.recovery.coverage import Coverage
 from gravdist.recovery.examination import survey
 from gravdist.recovery.periods import Period
-from gravdist.recovery.plan import Plan, Workload, choose_plan
+from gravdist.recovery.plan import Plan, Workload, resumed_plan
 from gravdist.recovery.problem import Group, Linearisation, Problem
 from gravdist.recovery.reference import Reference, true_field
 from gravdist.recovery.settings import RecoverConfig
@@ -86,7 +86,8 @@ def set_up(executor: Executor, config: RecoverConfig, period: Period, work: str)
     prior = prior_precision(config.solution, reference, period.polar_gap)
     if (rows := sum(load.arcs * load.rank for load in workloads)) < (prior == 0).sum():
         raise coverage.too_little(f"there are only about {rows:,.0f} independent equations")
-    plan = choose_plan(executor, config.solution.solver, layout, workloads)
+    data = [(group.linearisation.problem.key, [batch.key for batch in group.batches]) for group in groups]
+    plan = resumed_plan(executor, config.solution.solver, layout, workloads, work, data)
     truth = true_field(config.solution, period.covered)
     return Setup(reference, truth, prior, groups, plan, coverage, period, forces)
 
@@ -101,8 +102,7 @@ def _store_reference(reference: Reference, period: Period, folder: str) -> tuple
     days = sorted({day_of(batch.span.start) for group in period.batches for batch in group})
     mean = stored(reference.field.to_dataset())
     changes = {day: stored(reference.changes(day)) for day in days if reference.is_time_variable}
-    for stale in {f"{folder}/{name}" for name in store.children(folder)} - {mean, *changes.values()}:
-        store.remove(stale)
+    store.prune(folder, keep={mean, *changes.values()})
     return mean, changes
 
 

@@ -15,6 +15,7 @@ from gravdist.store.checkpoints import (
     write_marker,
 )
 from gravdist.store.files import children, file_identity, unfinished_name, write_text
+from gravdist.store.work import prune
 
 __all__ = [
     "DamagedCheckpointError",
@@ -26,6 +27,7 @@ __all__ = [
     "fingerprint",
     "load",
     "mending",
+    "prune",
     "read_marker",
     "remembered",
     "remove",

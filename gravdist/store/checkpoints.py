@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import sys
 import zlib
 from collections.abc import Callable
 from contextlib import suppress
@@ -16,7 +17,7 @@ from gravdist.errors import GravdistError
 from gravdist.messages import recorded_warnings, repeat_warnings, warn
 from gravdist.schema import FORMAT_VERSION
 from gravdist.store.files import write_text
-from gravdist.version import __version__
+from gravdist.store.origin import origin
 
 Value = TypeVar("Value")
 
@@ -33,8 +34,8 @@ class DamagedCheckpointError(GravdistError):
 
 
 def fingerprint(*things: Any) -> str:
-    """A short name that changes with settings, arrays and plain values, and with gravdist's version."""
-    text = json.dumps([__version__, things], default=_describe, sort_keys=True)
+    """A short name that changes with settings, arrays and plain values, and with their `origin`."""
+    text = json.dumps([origin(), things], default=_describe, sort_keys=True)
     return hashlib.sha256(text.encode()).hexdigest()[:20]
 
 
@@ -156,4 +157,5 @@ def _describe(thing: Any) -> Any:
         return thing.tolist()
     if isinstance(thing, np.ndarray):
         return [thing.shape, str(thing.dtype), hashlib.sha256(thing.tobytes()).hexdigest()]
-    return repr(thing)
+    with np.printoptions(threshold=sys.maxsize, floatmode="unique"):  # arrays in it count in full
+        return repr(thing)

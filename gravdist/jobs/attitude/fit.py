@@ -63,8 +63,7 @@ def _fit_segments(job: Job, segments: list[Segment], smoother: Smoother) -> list
     names = [store.fingerprint(segment.arrays(), smoother) for segment in segments]
     tasks = [(f"{folder}/{name}", segment) for name, segment in zip(names, segments, strict=True)]
     results = job.executor.map(_fit_once, tasks, smoother, description="Fitting segments")
-    for stale in set(store.children(folder)) - set(names):
-        store.remove(f"{folder}/{stale}")
+    store.prune(folder, keep=names)
     return results
 
 

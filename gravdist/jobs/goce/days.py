@@ -41,8 +41,7 @@ def each_day(job: Job, task: DayTask, settings: GoceSettings, description: str) 
         return dict(zip(days, rows, strict=True))
 
     rows = store.mending(attempt)
-    for stale in {f"{folder}/{name}" for name in store.children(folder)} - set(rows):
-        store.remove(stale)
+    store.prune(folder, keep=rows)
     return rows
 
 

@@ -49,7 +49,7 @@ def fill_stores(
         for interval in intervals:
             results = job.executor.map(_fly, flights, interval, keys, folder, description=None)
             stops |= {each.flight.name: each.stop for each in results if each.stop}
-            used |= {each.location for each in results}
+            used |= {each.location for each in results if each.location}
             flown = {each.flight.name: each for each in results if each.location}
             due = [
                 (target, [flown[name] for name in target.product.satellites])
@@ -62,8 +62,7 @@ def fill_stores(
             if not (flights := [each.flight for each in results if not each.stop]):
                 break
             advance()
-    for location in {f"{folder}/{name}" for name in store.children(folder)} - used:
-        store.remove(location)
+    store.prune(folder, keep=used)
     return {target.product.name: target.location for target in targets if target.end}, stops
 
 
@@ -86,7 +85,8 @@ def _resumed(job: Job, product: SimulatedSeries, keys: dict[str, str], last: Int
 
     def discard() -> dict[str, str | None]:
         if is_store(target.location):
-            say(f"{product.name}.zarr is damaged, or of other settings or another version: it is replaced.")
+            if not job.starts_over:
+                say(f"{product.name}.zarr is damaged, or of other settings or version: it is replaced.")
             store.remove(target.location)
         return {"key": key, "end": None}
 
