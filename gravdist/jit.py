@@ -9,8 +9,10 @@ from typing import Any, TypeVar, cast
 
 import numba
 from filelock import FileLock
-from numba.core.compiler_lock import global_compiler_lock
-from platformdirs import user_cache_path
+from numba.extending import is_jitted
+
+from gravdist.cache import cache_folder
+from gravdist.messages import warn
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -24,17 +26,21 @@ def kernel(function: Function) -> Function:
     compiled: Any = numba.njit(**options)(function)  # type: ignore[call-overload]
     if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         return function
-    compiled.source_key = _source_key(function)
-    root = _cache_root()
+    key, root = _source_key(function), _cache_root()
     if root is not None:
-        _cache_in(compiled, root / compiled.source_key)
-        _compile_under(compiled, FileLock(root / "compile.lock", is_singleton=True))
+        try:
+            _cache_in(compiled, root / key)
+            _compile_under(compiled, FileLock(root / "compile.lock", is_singleton=True))
+        except (AttributeError, ImportError, RuntimeError, TypeError):  # both rest on numba's internals
+            warn(f"The disk cache does not work with numba {numba.__version__}: each process compiles anew.")
+            compiled = numba.njit(**options)(function)  # type: ignore[call-overload]
+    compiled.source_key = key
     return cast(Function, compiled)
 
 
 def _cache_root() -> Path | None:
     """A folder outside the installation, which may be read-only; None if nothing is writable."""
-    root = Path(os.environ.get("GRAVDIST_CACHE") or user_cache_path("gravdist")) / "kernels"
+    root = cache_folder() / "kernels"
     try:
         root.mkdir(parents=True, exist_ok=True)
     except OSError:
@@ -48,7 +54,7 @@ def _source_key(function: Callable[..., Any]) -> str:
     for value in function.__globals__.values():
         if isinstance(value, int | float):
             digest.update(repr(value).encode())
-        elif isinstance(value, numba.core.dispatcher.Dispatcher):
+        elif is_jitted(value):
             digest.update(getattr(value, "source_key", "").encode())
     return digest.hexdigest()[:16]
 
@@ -60,10 +66,14 @@ def _cache_in(compiled: Any, folder: Path) -> None:
         compiled.enable_caching()
     finally:
         config.CACHE_DIR = usual
+    if not Path(compiled.stats.cache_path).is_relative_to(folder):
+        raise RuntimeError("Elsewhere, the cache would miss edits in other files.")
 
 
 def _compile_under(compiled: Any, lock: FileLock) -> None:
     """Let one process compile while the others wait and then load: racing writers corrupt the cache."""
+    from numba.core.compiler_lock import global_compiler_lock
+
     compile_unguarded = compiled.compile
 
     def compile_guarded(signature: Any) -> Any:

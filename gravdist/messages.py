@@ -2,6 +2,7 @@
 
 import logging
 import re
+import sys
 import time
 import warnings
 from collections.abc import Callable, Iterable, Iterator
@@ -30,7 +31,8 @@ class _Printer(logging.Handler):
     """Prints to the standard output of the moment, which a progress bar or a notebook may have replaced."""
 
     def emit(self, record: logging.LogRecord) -> None:
-        print(self.format(record), flush=True)
+        encoding = getattr(sys.stdout, "encoding", None) or "utf-8"  # a code page lacks some of our symbols
+        print(self.format(record).encode(encoding, "replace").decode(encoding), flush=True)
 
 
 LOGGER = logging.getLogger("gravdist")

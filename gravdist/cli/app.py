@@ -1,15 +1,18 @@
 """Assemble the commands, and turn failures into short messages and exit codes."""
 
 import errno
+import io
 import pkgutil
 import signal
 import sys
+import traceback
 import warnings
 from importlib import import_module
 from typing import Annotated, Any, NoReturn
 
 import typer
 
+from gravdist.cache import cache_folder
 from gravdist.cli import commands
 from gravdist.errors import GravdistError, GravdistWarning, InputError
 from gravdist.messages import redact
@@ -35,6 +38,7 @@ def build_app() -> typer.Typer:
 
 def main(arguments: list[str] | None = None) -> None:
     """Exit with 0 on success, 2 for bad input, 1 for other failures, and 128 + the signal if stopped."""
+    _print_any_character()
     usual = signal.signal(signal.SIGTERM, _terminate)
     try:
         with warnings.catch_warnings():
@@ -45,15 +49,34 @@ def main(arguments: list[str] | None = None) -> None:
     except OSError as error:
         if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
             _fail(f"The disk is full: {error}\nFree some space. {RESUME}", 1)
-        _fail(f"{error}\nCheck the path and your access to it.", 2 if error.filename else 1)
-    except MemoryError:
-        _fail(f"The machine ran out of memory.\nUse fewer workers or a lower degree. {RESUME}", 1)
+        _fail(f"{error}\nCheck the path and your access to it.{_kept(error)}", 2 if error.filename else 1)
+    except MemoryError as error:
+        remedy = f"Use fewer workers or a lower degree. {RESUME}"
+        _fail(f"The machine ran out of memory.\n{remedy}{_kept(error)}", 1)
     except SystemExit as end:
         if end.code in (128 + signal.SIGINT, 128 + signal.SIGTERM):
             _print("stopped", RESUME)
         raise
     finally:
         signal.signal(signal.SIGTERM, usual)
+
+
+def _print_any_character() -> None:
+    """Windows gives a pipe or a file its code page, which lacks our symbols; and a config must be UTF-8."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(encoding=stream.encoding if stream.isatty() else "utf-8", errors="replace")
+
+
+def _kept(error: BaseException) -> str:
+    """Write the traceback to a file, and give a line that names it."""
+    file = cache_folder() / "last-failure.txt"
+    try:
+        file.parent.mkdir(parents=True, exist_ok=True)
+        file.write_text(redact("".join(traceback.format_exception(error))), encoding="utf-8")
+    except OSError:
+        return ""
+    return f"\nThe traceback is in {file}"
 
 
 def _show_version(wanted: bool) -> None:

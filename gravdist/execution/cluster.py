@@ -3,26 +3,28 @@
 import uuid
 from collections import Counter
 from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager
 from functools import cached_property
 from typing import Any
 
 import cloudpickle
 import psutil
-from distributed import Client, Future, KilledWorker, as_completed
+from distributed import Client, Future, KilledWorker, as_completed, get_worker
 
 from gravdist import store
 from gravdist.errors import GravdistError, InputError
 from gravdist.execution.dashboard import PAGE, TOPIC, DashboardPlugin
 from gravdist.execution.executor import Executor, LiveView, TaskPool
 from gravdist.execution.local import local_cluster
-from gravdist.execution.memory import release_freed_memory, watching_for_pauses
 from gravdist.execution.tasks import Outcome, run_task
+from gravdist.execution.watch import await_worker, release_freed_memory, watching
 from gravdist.messages import say
+from gravdist.store.fence import CLAIMS, holding
+from gravdist.store.origin import differences, origin
 from gravdist.version import __version__
 
 _INSTALLED_VERSION = "__import__('gravdist').__version__"  # as text, since a worker may lack gravdist
-_WORKER_WAIT = 600  # seconds
 
 
 class Cluster(Executor):
@@ -46,8 +48,9 @@ class Cluster(Executor):
     def client(self) -> Client:
         client = self._given or self._resources.enter_context(self._connect())
         if self._given is not None or self._scheduler is not None:
+            self._resources.enter_context(watching(client))
+            await_worker(client)
             _check_workers(client)
-            self._resources.enter_context(watching_for_pauses(client))
         if self._view is not None:
             _show_dashboard(client, self._view, quietly=self._given is not None)
         return client
@@ -57,6 +60,7 @@ class Cluster(Executor):
         return max(1, sum(self.client.nthreads().values()))
 
     def memory(self) -> int:
+        await_worker(self.client)
         workers = self.client.scheduler_info(n_workers=-1)["workers"]
         slots_on: Counter[str] = Counter()
         for worker in workers.values():
@@ -137,6 +141,11 @@ class _Futures:
                 f"Workers died {error.allowed_failures + 1} times on one task, most likely short of memory.",
                 "Use fewer workers or give each more memory. Running the same command again resumes.",
             ) from None
+        except CancelledError as error:
+            raise GravdistError(
+                "The scheduler was lost, or has cancelled a task.",
+                "Start it again if need be. Running the same command again resumes.",
+            ) from error
         return tag, outcome.unwrap()
 
     def cancel(self) -> None:
@@ -149,11 +158,16 @@ class _Task:
 
     def __init__(self, function: Callable[..., Any], arguments: tuple[Any, ...], all_cores: bool) -> None:
         self._call = cloudpickle.dumps((function, arguments, all_cores))  # with the code of users' classes
+        self._origin, self._claims = origin(), CLAIMS.get()
 
     def __call__(self) -> Outcome:
-        outcome = run_task(*cloudpickle.loads(self._call))
+        if changed := differences(self._origin):  # checked here, since workers may join at any time
+            cause = f"The worker at {get_worker().address} differs from the client in: {changed}."
+            return Outcome(error=InputError(cause, "Install the same on all, and restart them."))
+        with holding(self._claims):
+            outcome = run_task(*cloudpickle.loads(self._call))
         release_freed_memory()
-        return outcome
+        return outcome.for_travel()
 
 
 def _machine_memory() -> int:
@@ -176,15 +190,6 @@ def _show_dashboard(client: Client, view: LiveView, quietly: bool) -> None:
 
 
 def _check_workers(client: Client) -> None:
-    if not client.nthreads():
-        say("Waiting for a worker to join.")
-        try:
-            client.wait_for_workers(1, timeout=_WORKER_WAIT)
-        except TimeoutError:
-            raise GravdistError(
-                f"No worker joined the scheduler in {_WORKER_WAIT} s.",
-                "Start one with: dask worker ADDRESS --nthreads 1",
-            ) from None
     for worker, found in client.run(eval, _INSTALLED_VERSION, on_error="return").items():
         if found != __version__:
             has = f"gravdist {found}" if isinstance(found, str) else "no working gravdist"

@@ -48,7 +48,7 @@ def local_cluster(workers: int | None) -> Iterator[LocalCluster]:
 
 def _forget_worker_variables(usual: set[str]) -> None:
     """Dask sets them in this process to start a worker, and all that the user starts would inherit them."""
-    for name in set(dask.config.get("distributed.nanny.pre-spawn-environ")) - usual:
+    for name in set(dask.config.get("distributed.nanny.pre-spawn-environ", {})) - usual:
         os.environ.pop(name, None)
 
 
@@ -77,8 +77,8 @@ def _stop(cluster: LocalCluster) -> None:
     """End the workers at once: a polite request waits for running tasks, whose writes are safe to cut."""
     logging.getLogger("distributed.batched").setLevel(logging.WARNING)  # it reports the cut lines, even later
     for nanny in list(cluster.workers.values()):
-        nanny.status = type(nanny.status).closing_gracefully
-        if nanny.pid:
-            with suppress(psutil.NoSuchProcess):
+        with suppress(AttributeError, psutil.NoSuchProcess):  # if Dask's nannies change, `close` is polite
+            nanny.status = type(nanny.status).closing_gracefully
+            if nanny.pid:
                 psutil.Process(nanny.pid).kill()
     cluster.close()

@@ -1,6 +1,7 @@
 """What surrounds every task on a worker: its share of BLAS threads, and the way back for its messages."""
 
 import threading
+import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -12,6 +13,12 @@ from threadpoolctl import ThreadpoolController
 
 from gravdist.errors import GravdistError
 from gravdist.messages import recorded_warnings, repeat_warnings
+from gravdist.store.fence import check_leases
+from gravdist.store.retry import retrying
+
+
+class WorkerError(Exception):
+    """Stands as the cause of an error from a worker, and holds its traceback there as text."""
 
 
 @dataclass
@@ -21,18 +28,30 @@ class Outcome:
     value: Any = None
     error: Exception | None = None
     warnings: list[str] = field(default_factory=list)
+    traceback: str = ""  # of the error, which loses its own on the way from a worker
 
     def unwrap(self) -> Any:
         repeat_warnings(self.warnings)
+        if self.error is None:
+            return self.value
+        if self.traceback:
+            raise self.error from WorkerError(self.traceback)
+        raise self.error
+
+    def for_travel(self) -> "Outcome":
         if self.error is not None:
-            raise self.error
-        return self.value
+            self.traceback = "\n" + "".join(traceback.format_exception(self.error))
+            # The errors of network clients hold sockets and headers, which cannot be pickled.
+            self.error.__cause__ = self.error.__context__ = None
+        return self
 
 
 def run_task(function: Callable[..., Any], arguments: tuple[Any, ...], all_cores: bool) -> Outcome:
+    """A task is repeated after a transient failure, as Dask repeats it after a worker's death."""
     with _BLAS.limited(CPU_COUNT if all_cores else 1), recorded_warnings(hold=True) as messages:
         try:
-            return Outcome(function(*arguments), None, messages)
+            check_leases()
+            return Outcome(retrying(function)(*arguments), None, messages)
         except (GravdistError, OSError, MemoryError) as error:
             return Outcome(None, error, messages)
 

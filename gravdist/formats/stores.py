@@ -18,6 +18,7 @@ from gravdist.formats.access.times import in_gps_time
 from gravdist.formats.access.units import si_factor
 from gravdist.formats.orbits.frames import frame_named
 from gravdist.schema import COUNT_PREFIX, FORMAT_VERSION, FRAMES, LABELS, VARIABLES, kind_of
+from gravdist.store.fence import check_leases, fenced
 
 VERSION, UNFINISHED = "gravdist_format", "gravdist_unfinished"
 CHUNK_EPOCHS, CHUNK_VALUES = 2**15, 2**22
@@ -45,26 +46,32 @@ def write_zarr(data: xr.Dataset, location: Location, group: str | None = None, a
     if append:
         _check_continues(data, target)
     elif group and not is_store(location):
-        zarr.create_group(location, attributes={VERSION: FORMAT_VERSION})
+        zarr.create_group(fenced(location), attributes={VERSION: FORMAT_VERSION})
     options: dict[str, Any] = {"mode": "a", "append_dim": "time"}
     if append:
-        zarr.open_group(target, mode="r+", use_consolidated=False).attrs[UNFINISHED] = True
+        zarr.open_group(fenced(target), mode="r+", use_consolidated=False).attrs[UNFINISHED] = True
     else:
         options = {"mode": "w", "encoding": {name: _encoding(data[name]) for name in data.variables}}
     with warnings.catch_warnings():
         # Consolidated metadata are an extension of Zarr 3, but xarray warns where they are absent.
         warnings.filterwarnings("ignore", "Consolidated metadata")
         data.to_zarr(
-            location, group=group, zarr_format=3, consolidated=False, write_empty_chunks=True, **options
+            fenced(location),
+            group=group,
+            zarr_format=3,
+            consolidated=False,
+            write_empty_chunks=True,
+            **options,
         )
-        del zarr.open_group(target, mode="r+", use_consolidated=False).attrs[UNFINISHED]
-        zarr.consolidate_metadata(location)
+        del zarr.open_group(fenced(target), mode="r+", use_consolidated=False).attrs[UNFINISHED]
+        zarr.consolidate_metadata(fenced(location))
 
 
 def move_store(origin: str, location: str) -> None:
     """Give a store another name on its file system, replacing any store of that name."""
     _protect(location)
     system, path = filesystem(location)
+    check_leases()
     if system.exists(path):
         system.rm(path, recursive=True)
     system.mv(filesystem(origin)[1], path, recursive=True)

@@ -25,6 +25,7 @@ from gravdist.recovery.passes import Passes
 from gravdist.recovery.products import header_remarks
 from gravdist.recovery.series import SERIES, export_series, series_group
 from gravdist.recovery.settings import RecoverConfig
+from gravdist.store.fence import fenced
 from gravdist.store.tiles import TILE, StoredSum, strips
 from gravdist.summary import provenance_attributes
 
@@ -141,7 +142,7 @@ def write_normals(
     period = [summary[key] for key in ("start", "end") if key in summary]
     data = normals_dataset(right_side, apriori, observations, eliminated, square_sum, period)
     write_zarr(data, location, GROUP)
-    group = zarr.open_group(f"{location}/{GROUP}", mode="r+", use_consolidated=False)
+    group = zarr.open_group(fenced(f"{location}/{GROUP}"), mode="r+", use_consolidated=False)
     group.attrs[UNFINISHED] = True
     group.create_array(
         "matrix",
@@ -157,7 +158,7 @@ def write_normals(
     del group.attrs[UNFINISHED]
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Consolidated metadata")
-        zarr.consolidate_metadata(location)
+        zarr.consolidate_metadata(fenced(location))
 
 
 def _write_strip(strip: range, matrix: StoredSum, location: str) -> None:
@@ -165,7 +166,7 @@ def _write_strip(strip: range, matrix: StoredSum, location: str) -> None:
     rows = np.zeros((len(strip), matrix.size - strip.start))
     matrix.add_to(rows, strip, range(strip.start, matrix.size))
     rows[:, : len(strip)] += np.triu(rows[:, : len(strip)], 1).T
-    target = zarr.open_array(location, mode="r+").with_config({"write_empty_chunks": True})
+    target = zarr.open_array(fenced(location), mode="r+").with_config({"write_empty_chunks": True})
     target[strip.start : strip.stop, strip.start :] = rows
     if strip.stop < matrix.size:
         target[strip.stop :, strip.start : strip.stop] = rows[:, len(strip) :].T

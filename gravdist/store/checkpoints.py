@@ -16,8 +16,10 @@ from pydantic import BaseModel
 from gravdist.errors import GravdistError
 from gravdist.messages import recorded_warnings, repeat_warnings, warn
 from gravdist.schema import FORMAT_VERSION
+from gravdist.store.fence import check_leases, fenced
 from gravdist.store.files import write_text
 from gravdist.store.origin import origin
+from gravdist.store.retry import retrying
 
 Value = TypeVar("Value")
 
@@ -51,15 +53,17 @@ def save(data: xr.Dataset, location: str, **details: Any) -> None:
     complete(data, location, **details)
 
 
+@retrying
 def complete(data: xr.Dataset, location: str, **details: Any) -> None:
     """Like `save`, but keeps what else has been written at `location`."""
     data = data.drop_encoding()
     texts = {name: data[name].astype(object) for name in data.variables if data[name].dtype.kind == "U"}
     encoding = {name: {"compressors": None, "chunks": data[name].shape} for name in data if data[name].size}
-    data.assign(texts).to_zarr(f"{location}/{DATA}", mode="w", consolidated=False, encoding=encoding)
+    data.assign(texts).to_zarr(fenced(f"{location}/{DATA}"), mode="w", consolidated=False, encoding=encoding)
     write_marker(location, checksums=_checksums(data), **details)
 
 
+@retrying
 def load(location: str) -> xr.Dataset:
     marker = read_marker(location)
     try:
@@ -121,6 +125,7 @@ def write_marker(location: str, **details: Any) -> None:
     write_text(f"{location}/{MARKER}", f'{{"checksum": {zlib.crc32(text.encode())}, "content": {text}}}')
 
 
+@retrying
 def read_marker(location: str) -> dict[str, Any] | None:
     """None unless the store at `location` was completed."""
     system, path = fsspec.url_to_fs(f"{location}/{MARKER}")
@@ -132,14 +137,17 @@ def read_marker(location: str) -> dict[str, Any] | None:
     return dict(marker["content"]) if intact else None
 
 
+@retrying
 def remove(location: str) -> None:
     """Delete a file or a store, marker first so that a half-deleted one does not count."""
     system, path = fsspec.url_to_fs(location)
     system.invalidate_cache()
     if not system.exists(path):
         return
+    check_leases()
     with suppress(FileNotFoundError, NotADirectoryError):
         system.rm_file(f"{path}/{MARKER}")
+    check_leases()
     with suppress(FileNotFoundError):
         system.rm(path, recursive=True)
 

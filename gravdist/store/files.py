@@ -1,6 +1,8 @@
 """Plain files and folders on any file system."""
 
+import hashlib
 import posixpath
+import time
 import uuid
 from contextlib import suppress
 from pathlib import Path
@@ -9,7 +11,14 @@ from typing import Any
 import fsspec
 from fsspec.implementations.local import LocalFileSystem
 
+from gravdist.store.fence import check_leases
+from gravdist.store.retry import retrying
 
+_VERSION_KEYS = ("mtime", "created", "ETag", "LastModified", "Last-Modified", "updated", "md5Hash", "etag")
+_PAUSES_FOR_READERS = (0.01, 0.1, 0.5, 2.0)  # seconds
+
+
+@retrying
 def file_identity(location: str) -> Any:
     """What changes when a file, or any file in a store, does: for `fingerprint`."""
     system, path = fsspec.url_to_fs(location)
@@ -17,30 +26,54 @@ def file_identity(location: str) -> Any:
     if not system.exists(path):  # a member of an archive
         system, path = fsspec.url_to_fs(location.rpartition("#")[0] or location)
     entries = system.find(path, detail=True) if system.isdir(path) else {path: system.info(path)}
-    keys = ("size", "mtime", "created", "ETag", "LastModified", "updated", "md5Hash", "etag")
-    return [location, [[name, *(entry.get(key) for key in keys)] for name, entry in sorted(entries.items())]]
+    return [location, [[name, *_version(system, name, entry)] for name, entry in sorted(entries.items())]]
+
+
+def _version(system: Any, path: str, entry: dict[str, Any]) -> list[Any]:
+    """A web server may state neither a time nor a tag, and then only the content tells."""
+    stated = [entry.get(key) for key in _VERSION_KEYS]
+    if any(stated) or "http" not in system.protocol:
+        return [entry.get("size"), *stated]
+    return [hashlib.sha256(system.cat_file(path)).hexdigest()]
 
 
 def write_text(location: str, text: str) -> None:
     write_bytes(location, text.encode())
 
 
+@retrying
 def write_bytes(location: str, content: bytes) -> None:
     """All or nothing, as a write to an object store is by itself."""
     system, path = fsspec.url_to_fs(location)
     if not isinstance(system, LocalFileSystem):
+        check_leases()
         system.pipe_file(path, content)
         return
     system.makedirs(path.rpartition("/")[0], exist_ok=True)
     unfinished = unfinished_name(path)
     try:
         system.pipe_file(unfinished, content)
-        system.mv(unfinished, path)
+        publish(system, unfinished, path)
     finally:
         with suppress(FileNotFoundError):
             system.rm_file(unfinished)
 
 
+def publish(system: Any, unfinished: str, path: str) -> None:
+    """Put a finished file in the place of `path` in one step. On Windows, fsspec's move would copy it."""
+    check_leases()
+    if not isinstance(system, LocalFileSystem):
+        system.mv(unfinished, path)
+        return
+    for pause in _PAUSES_FOR_READERS:
+        with suppress(PermissionError):  # Windows refuses while anyone reads the old file
+            Path(unfinished).replace(path)
+            return
+        time.sleep(pause)
+    Path(unfinished).replace(path)
+
+
+@retrying
 def children(folder: str) -> list[str]:
     """The names in `folder`, which need not exist."""
     system, path = fsspec.url_to_fs(folder)

@@ -11,6 +11,7 @@ from zarr.codecs import Crc32cCodec
 
 from gravdist.arrays import Array
 from gravdist.store.checkpoints import DamagedCheckpointError
+from gravdist.store.fence import fenced
 
 TILE = 512
 
@@ -30,7 +31,7 @@ class StoredTriangle:
 
     def create(self, size: int) -> None:
         zarr.create_array(
-            self._path,
+            self._store,
             shape=(size, size),
             chunks=(min(size, TILE),) * 2,
             dtype="float64",
@@ -54,12 +55,12 @@ class StoredTriangle:
         return block
 
     @property
-    def _path(self) -> str:
-        return f"{self.location}/matrix.zarr"
+    def _store(self) -> Any:
+        return fenced(f"{self.location}/matrix.zarr")
 
     @cached_property
     def _array(self) -> Any:
-        return zarr.open_array(self._path, mode="r+").with_config({"write_empty_chunks": True})
+        return zarr.open_array(self._store, mode="r+").with_config({"write_empty_chunks": True})
 
 
 @dataclass(frozen=True)

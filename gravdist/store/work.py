@@ -11,8 +11,10 @@ import fsspec
 from fsspec.implementations.local import LocalFileSystem
 
 from gravdist.store.checkpoints import MARKER, read_marker
+from gravdist.store.fence import check_leases
 from gravdist.store.files import children, write_text
 from gravdist.store.origin import differences, origin
+from gravdist.store.retry import retrying
 
 STAMP = ".gravdist-origin.json"
 
@@ -46,6 +48,7 @@ def prune(folder: str, keep: Collection[str] = ()) -> None:
     _delete(folder, _own_files(folder, names))
 
 
+@retrying
 def _stamp(work: str) -> dict[str, str]:
     system, path = fsspec.url_to_fs(f"{work}/{STAMP}")
     try:
@@ -65,6 +68,7 @@ def _own_files(folder: str, names: Collection[str]) -> list[str]:
     ]
 
 
+@retrying
 def _files_under(folder: str, name: str) -> list[str]:
     """Relative to `folder`. Links are the user's, and are not followed."""
     system, root = fsspec.url_to_fs(folder)
@@ -76,6 +80,7 @@ def _files_under(folder: str, name: str) -> list[str]:
     return [file.relative_to(root).as_posix() for file in files if not file.is_symlink()]
 
 
+@retrying
 def _delete(folder: str, files: Collection[str]) -> None:
     """Markers first, so that a half-deleted checkpoint does not count; last the folders that this empties."""
     system, root = fsspec.url_to_fs(folder)
@@ -86,6 +91,7 @@ def _delete(folder: str, files: Collection[str]) -> None:
                 for path in paths:
                     Path(path).unlink(missing_ok=True)
             else:
+                check_leases()
                 system.rm(paths)
     if isinstance(system, LocalFileSystem):
         for parent in sorted({parent for name in names for parent in Path(name).parents[:-1]}, reverse=True):

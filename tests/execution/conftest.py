@@ -2,6 +2,7 @@ import subprocess
 import sys
 from dataclasses import dataclass
 
+import fsspec
 import numpy as np
 import psutil
 import pytest
@@ -9,6 +10,7 @@ import xarray as xr
 
 import gravdist
 from tests import missions
+from tests.execution.watching import KEY, SECRET, free_port, is_listening, wait_until
 
 DEGREE, DAYS, SIGMA = 32, 6, 3e-12
 
@@ -67,3 +69,22 @@ def start(tmp_path):
             for member in [*process.children(recursive=True), process]:
                 member.kill()
             process.wait()
+
+
+@pytest.fixture
+def s3(start, monkeypatch):
+    """A bucket on a server of our own. The settings reach this process and those it starts."""
+    port = free_port()
+    start("moto.server", "--host", "127.0.0.1", "--port", port)
+    settings = {"ACCESS_KEY_ID": KEY, "SECRET_ACCESS_KEY": SECRET, "DEFAULT_REGION": "us-east-1"}
+    settings |= {"ENDPOINT_URL": f"http://127.0.0.1:{port}", "EC2_METADATA_DISABLED": "true"}
+    for name, value in settings.items():
+        monkeypatch.setenv(f"AWS_{name}", value)
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    wait_until(lambda: is_listening(port))
+    fsspec.get_filesystem_class("s3").clear_instance_cache()
+    system = fsspec.filesystem("s3")
+    assert system.s3.meta.endpoint_url == settings["ENDPOINT_URL"]
+    system.mkdir("bucket")
+    yield system
+    system.clear_instance_cache()

@@ -3,47 +3,20 @@
 import json
 import os
 import shutil
-import socket
 import subprocess
 from pathlib import Path
 
-import fsspec
 import pytest
 from distributed import Client
 
 import gravdist
-from gravdist.execution import memory
+from gravdist.execution import watch
 from gravdist.messages import redact
 from gravdist.store import lock
 from tests import manual, missions
-from tests.execution.watching import free_port, wait_until
+from tests.execution.watching import KEY, SECRET, free_port, wait_until
 
 DEPLOY = Path(__file__).parents[2] / "deploy"
-KEY, SECRET = "dummy-key-id", "dummy-secret-value"
-
-
-def is_listening(port):
-    with socket.socket() as probe:
-        return probe.connect_ex(("127.0.0.1", port)) == 0
-
-
-@pytest.fixture
-def s3(start, monkeypatch):
-    """A bucket on a server of our own. The settings reach this process and those it starts."""
-    port = free_port()
-    start("moto.server", "--host", "127.0.0.1", "--port", port)
-    settings = {"ACCESS_KEY_ID": KEY, "SECRET_ACCESS_KEY": SECRET, "DEFAULT_REGION": "us-east-1"}
-    settings |= {"ENDPOINT_URL": f"http://127.0.0.1:{port}", "EC2_METADATA_DISABLED": "true"}
-    for name, value in settings.items():
-        monkeypatch.setenv(f"AWS_{name}", value)
-    monkeypatch.setenv("no_proxy", "127.0.0.1")
-    wait_until(lambda: is_listening(port))
-    fsspec.get_filesystem_class("s3").clear_instance_cache()
-    system = fsspec.filesystem("s3")
-    assert system.s3.meta.endpoint_url == settings["ENDPOINT_URL"]
-    system.mkdir("bucket")
-    yield system
-    system.clear_instance_cache()
 
 
 @pytest.fixture
@@ -99,17 +72,6 @@ def test_the_manuals_own_cluster(tmp_path, campaign, start):
     campaign.assert_undisturbed(tmp_path / "results")
 
 
-def test_a_lease_keeps_a_second_run_off_an_object_store_until_its_holder_is_dead(s3, monkeypatch):
-    monkeypatch.setattr(lock, "RENEWAL", 0.1)
-    with lock.exclusive("s3://bucket/out"):
-        with pytest.raises(gravdist.InputError, match="Another run"), lock.exclusive("s3://bucket/out"):
-            pass
-        left_behind = s3.cat("bucket/out/.lock")
-    s3.pipe("bucket/out/.lock", left_behind)
-    with lock.exclusive("s3://bucket/out"):
-        assert s3.cat("bucket/out/.lock") != left_behind
-
-
 @pytest.mark.parametrize(
     "url",
     ["ftp://me:hunter2@host/a.sp3", "https://host/a.sp3?X-Amz-Signature=hunter2", "az://a?x=1&sig=hunter2"],
@@ -135,11 +97,11 @@ def test_a_job_says_so_when_all_workers_stay_paused(client, monkeypatch):
     def set_status(name, dask_worker):
         dask_worker.status = type(dask_worker.status)[name]
 
-    monkeypatch.setattr(memory, "PATIENCE", 0.05)
-    monkeypatch.setattr(memory, "say", (said := []).append)
+    monkeypatch.setattr(watch, "PATIENCE", 0.05)
+    monkeypatch.setattr(watch, "say", (said := []).append)
     client.run(set_status, "paused")
     try:
-        with memory.watching_for_pauses(client):
+        with watch.watching(client):
             wait_until(lambda: said)
     finally:
         client.run(set_status, "running")

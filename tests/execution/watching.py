@@ -4,6 +4,8 @@ import json
 import socket
 import time
 
+KEY, SECRET = "dummy-key-id", "dummy-secret-value"
+
 
 def wait_until(condition, seconds=120):
     deadline = time.monotonic() + seconds
@@ -27,3 +29,8 @@ def free_port():
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         return probe.getsockname()[1]
+
+
+def is_listening(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0

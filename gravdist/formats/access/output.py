@@ -15,7 +15,8 @@ from gravdist.errors import InputError
 from gravdist.formats.access.locations import Location, filesystem, split_selectors
 from gravdist.messages import warn
 from gravdist.store import unfinished_name
-from gravdist.store.files import canonical
+from gravdist.store.fence import check_leases
+from gravdist.store.files import canonical, publish
 
 ROWS_AT_ONCE = 2**15
 _COMPRESSORS: dict[str, Any] = {
@@ -41,12 +42,13 @@ def write_lines(location: Location, pieces: Iterable[str]) -> None:
         raise InputError(f"{location} is a folder.", "Name a file to write.")
     if isinstance(system, LocalFileSystem):
         system.makedirs(path.rpartition("/")[0] or "/", exist_ok=True)
+    check_leases()
     unfinished = unfinished_name(path)
     compress = _COMPRESSORS.get(suffixes(location)[1], lambda file: file)
     try:
         with system.open(unfinished, "wb") as file, compress(file) as stream:
             _write(stream, pieces)
-        system.mv(unfinished, path)
+        publish(system, unfinished, path)
     finally:
         with suppress(FileNotFoundError, NotADirectoryError):
             system.rm_file(unfinished)
