@@ -21,6 +21,14 @@ spec:
           image: &image gravdist
           args: [dask, scheduler, --protocol, tls, --port, "8786", --dashboard-address, ":8787"]
           envFrom: [{configMapRef: {name: gravdist-tls}}]
+          env:
+            # The operator has no certificate, so it retires workers through the HTTP API on port 8787.
+            # That has no password: the network policy below is what guards it.
+            - name: DASK_DISTRIBUTED__SCHEDULER__HTTP__ROUTES
+              value: >-
+                ["distributed.http.scheduler.api", "distributed.http.scheduler.prometheus",
+                "distributed.http.scheduler.info", "distributed.http.scheduler.json",
+                "distributed.http.health", "distributed.http.statics"]
           volumeMounts: &mounts [{name: certificates, mountPath: /certificates, readOnly: true}]
           ports:
             - {name: tcp-comm, containerPort: 8786}

@@ -6,6 +6,7 @@ folder=${1:-certificates}
 umask 077
 mkdir -p "$folder"
 cd "$folder"
+echo "*.pem" >> .gitignore
 new_key="-newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes"
 openssl req -x509 $new_key -days 365 -subj "/CN=gravdist authority" -keyout ca-key.pem -out ca.pem \
     -addext "keyUsage=critical,keyCertSign"
