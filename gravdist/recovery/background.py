@@ -82,8 +82,7 @@ def ingest_dealiasing(
             for part in executor.map(_store_file, tasks, folder, description="Reading AOD1B")
             for day in part
         ]
-    for name in set(store.children(folder)) - {day.name.split("/")[-2] for day in days}:
-        store.remove(f"{folder}/{name}")
+    store.prune(folder, keep={day.name.split("/")[-2] for day in days})
     return days
 
 

@@ -17,6 +17,7 @@ from gravdist.formats.access.output import write_lines
 from gravdist.jobs.frame import open_job
 from gravdist.store import fence, lock
 from gravdist.store.tiles import StoredTriangle
+from tests import missions
 from tests.execution.watching import wait_until
 
 OUT = "s3://bucket/out"
@@ -67,6 +68,19 @@ def test_a_lease_excludes_and_its_loser_writes_nothing(s3, monkeypatch):
                 write()
     s3.invalidate_cache()
     assert s3.find(OUT, detail=True) == before
+
+
+@pytest.mark.validation
+def test_a_recovery_writes_through_the_fence_on_a_worker(s3):
+    data = missions.lnof_gradients(missions.truth(4), np.arange(0, 43_200, 60.0), 3e-12)
+    config = missions.config(4, {"kind": "gradients", "files": data, "sigma": 3e-12})
+    gravdist.recover(config, OUT, workers=1)
+    field = gravdist.load_field(f"{OUT}/run.zarr")
+    assert np.abs(missions.in_formal_errors(field, missions.truth(4))).max() < 4
+    with lock.exclusive(OUT):
+        for part in (slice(5), slice(5, None)):
+            write_zarr(data.isel(time=part), f"{OUT}/appended.zarr", append=True)
+    assert gravdist.read(f"{OUT}/appended.zarr").sizes["time"] == 720
 
 
 WRITER = """
