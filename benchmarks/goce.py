@@ -22,8 +22,8 @@ from gravdist.earth.frames import spherical_angles
 from gravdist.estimation.prior import polar_wedge
 from gravdist.formats import read, write, write_field, write_zarr
 from gravdist.formats.goce.gradients import CORRECTIONS
-from gravdist.goce.degree_two import NAMES
 from gravdist.harmonics import Layout
+from gravdist.harmonics.inertia import NAMES
 from gravdist.schema import series
 from tests import missions
 from tests.missions import write_config

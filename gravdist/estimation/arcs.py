@@ -27,6 +27,7 @@ class Channel:
     scale: Array | None = None  # each sample's standard deviation, relative to the noise model
     regression: Sequence[Array] = ()  # of each sample's error on that of the channel before, two before, ...
     satellite: str = ""  # tells channels of one name apart
+    kept: Mask | None = None  # the samples to use, where the observable has screened them itself
 
     @property
     def label(self) -> str:

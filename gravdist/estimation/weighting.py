@@ -161,7 +161,9 @@ def screen(equations: ArcEquations, weights: Weights) -> list[Mask]:
     threshold, channels = weights.outlier_threshold, equations.channels
     for channel, scale in zip(channels, _marginal_scales(channels), strict=True):
         noise, kept = weights.noise_of(channel.name), np.ones(len(channel.seconds), bool)
-        if threshold:
+        if channel.kept is not None:
+            kept = channel.kept
+        elif threshold:
             floor = 0.0 if noise.reflections else noise.sigma
             kept = without_spikes(channel.seconds, channel.residual, threshold, floor, scale)
             if channel.rough is not None and not kept.all():

@@ -12,10 +12,10 @@ from gravdist.dynamics import ForceSettings
 from gravdist.dynamics.assembly import build_forces
 from gravdist.earth.time import format_epoch
 from gravdist.errors import InputError, UnderdeterminedError
-from gravdist.goce.degree_two import NAMES, fit_degree_two
+from gravdist.goce.degree_two import fit_degree_two
 from gravdist.goce.settings import GoceSettings
 from gravdist.harmonics import GravityField
-from gravdist.harmonics.inertia import DYNAMICAL_ELLIPTICITY, principal_axes
+from gravdist.harmonics.inertia import DYNAMICAL_ELLIPTICITY, NAMES, degree_two_table
 from gravdist.messages import warn
 from gravdist.observations.attitude_check import require_right_attitude
 from gravdist.observations.gradient_files import frame_of
@@ -67,15 +67,6 @@ def daily_series(rows: list[dict[str, Any]]) -> tuple[pd.DataFrame, dict[str, An
 
 def _table(rows: list[dict[str, Any]]) -> pd.DataFrame:
     values, covariance = (np.array([row[key] for row in rows]) for key in ("coefficients", "covariance"))
-    sigmas = np.sqrt(covariance.diagonal(axis1=1, axis2=2))
-    axes = principal_axes(values, covariance=covariance)
-    columns: dict[str, Any] = {"date": [row["date"] for row in rows]}
-    columns |= dict(zip(NAMES, values.T, strict=True))
-    columns |= {f"sigma_{name}": sigma for name, sigma in zip(NAMES, sigmas.T, strict=True)}
-    for prefix in ("", "sigma_"):
-        for title, name in (("moment", "moments"), ("longitude", "longitude"), ("latitude", "latitude")):
-            each = getattr(axes, prefix + name)
-            each = each if title == "moment" else np.degrees(each)
-            columns |= {f"{prefix}{title}_{axis}": each[:, k] for k, axis in enumerate("abc")}
+    table = degree_two_table([row["date"] for row in rows], values, covariance)
     others = ("samples", "samples_used", "rms", "offset")
-    return pd.DataFrame(columns | {name: [row[name] for row in rows] for name in others})
+    return table.assign(**{name: [row[name] for row in rows] for name in others})

@@ -18,8 +18,6 @@ from gravdist.observations.series import Series
 from gravdist.observations.tensors import frame_axes, model_tensor
 from gravdist.schema import to_tensor
 
-NAMES = ("c20", "c21", "s21", "c22", "s22")
-
 _LAYOUT = Layout(2)
 _FEWEST_SAMPLES, _SHORTEST = 30, 5400.0  # and seconds: one revolution
 _WORST_CONDITION = 1e6
@@ -31,7 +29,7 @@ _BIN = 60.0  # s: means over this lose nothing of degree 2
 
 @dataclass(frozen=True)
 class DegreeTwo:
-    coefficients: Array  # in the order of `NAMES`
+    coefficients: Array  # in the order of `inertia.NAMES`
     covariance: Array
     samples_used: int
     rms: float  # 1/s², after the fit

@@ -1,8 +1,11 @@
 """The Earth's principal moments and axes of inertia, from the Stokes coefficients of degree 2."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from gravdist.arrays import Array
@@ -10,6 +13,8 @@ from gravdist.errors import InputError
 
 DYNAMICAL_ELLIPTICITY = 3.273795e-3
 """H = (C − (A + B)/2) / C, which precession gives and gravity cannot (IERS Conventions 2010, table 1.1)."""
+
+NAMES = ("c20", "c21", "s21", "c22", "s22")
 
 _THIRD = np.sqrt(1 / 3)
 _FORMS = -np.sqrt(5 / 3) * np.array(
@@ -75,6 +80,21 @@ def principal_axes(
         )
         errors = [np.sqrt(np.einsum("k...i,...kl,l...i->...i", slope, spread, slope)) for slope in slopes]
     return PrincipalAxes(levels @ to_moments.T, np.arctan2(z, off_axis), np.arctan2(y, x), *errors)
+
+
+def degree_two_table(dates: Sequence[str], values: Array, covariance: Array) -> pd.DataFrame:
+    """The coefficients (N, 5) of each date, their sigmas, and the moments and axes; angles in degrees."""
+    sigmas = np.sqrt(covariance.diagonal(axis1=1, axis2=2))
+    axes = principal_axes(values, covariance=covariance)
+    columns: dict[str, Any] = {"date": list(dates)}
+    columns |= dict(zip(NAMES, values.T, strict=True))
+    columns |= {f"sigma_{name}": sigma for name, sigma in zip(NAMES, sigmas.T, strict=True)}
+    for prefix in ("", "sigma_"):
+        for title, name in (("moment", "moments"), ("longitude", "longitude"), ("latitude", "latitude")):
+            each = getattr(axes, prefix + name)
+            each = each if title == "moment" else np.degrees(each)
+            columns |= {f"{prefix}{title}_{axis}": each[:, k] for k, axis in enumerate("abc")}
+    return pd.DataFrame(columns)
 
 
 def _covariance(shape: tuple[int, ...], sigmas: ArrayLike | None, covariance: ArrayLike | None) -> Array:

@@ -17,6 +17,7 @@ from gravdist.jobs.frame import Job, Out, Result, open_job
 from gravdist.messages import say, warn
 from gravdist.recovery import results
 from gravdist.recovery.adjustment import adjust
+from gravdist.recovery.degree_two import C20, TABLE, write_degree_two
 from gravdist.recovery.normals import Normals
 from gravdist.recovery.passes import Passes
 from gravdist.recovery.periods import Period, read_periods
@@ -125,7 +126,7 @@ def _solve_periods(job: Job, config: RecoverConfig) -> Recovery:
     periods = read_periods(job.executor, config, f"{job.work}/inputs")
     if config.run.series is None:
         return _solve(job, config, periods[0], _work(job, periods[0]))[0]
-    job.claim(*(f"{period.label}/{name}" for period in periods for name in RESULTS))
+    job.claim(*(f"{period.label}/{name}" for period in periods for name in RESULTS), TABLE, C20)
     solved, changes, refused = {}, {}, {}
     for period in periods:
         try:
@@ -142,8 +143,9 @@ def _solve_periods(job: Job, config: RecoverConfig) -> Recovery:
         )
     summaries = {label: part.summary for label, part in solved.items()}
     summary = results.series_summary(summaries, {label: error.cause for label, error in refused.items()})
-    summary = job.finish(summary, partial(report.series_page, changes, summaries))
     fields = {label: part.field for label, part in solved.items()}
+    table = write_degree_two(fields, config, job.path(TABLE), job.path(C20))
+    summary = job.finish(summary, partial(report.series_page, changes, summaries, table))
     return Recovery(job.out, summary, fields, list(solved.values())[-1]._run)
 
 

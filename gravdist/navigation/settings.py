@@ -12,12 +12,12 @@ from gravdist.navigation.tracking_settings import (
     FirstGuess,
     KnownOrbit,
     SimulatedObservations,
-    Station,
     TrackingObservations,
     Vlbi,
 )
 from gravdist.observations.tracking.force_parameters import ForceParameters
 from gravdist.observations.tracking.satellites import GeodeticSatellite
+from gravdist.observations.tracking.settings import Station
 from gravdist.settings import Epoch, Files, Settings
 
 
@@ -103,17 +103,13 @@ class OrbitFitConfig(Settings):
 
     def with_defaults_of(self, satellite: GeodeticSatellite, last: np.datetime64) -> Self:
         """With the satellite's body, forces up to `last`, arcs and parameters, unless others are given."""
-        given, changes = self.fit.model_fields_set, dict[str, Any]()
-        if not (self.spacecraft or self.accelerometer):
-            changes = {"spacecraft": satellite.spacecraft, "forces": satellite.acting(self.forces, last)}
-        usual = {} if "empirical" in given else dict(satellite.force_parameters(cross_track=True))
-        if not changes or self.forces.enabled is not None or self.forces.disabled:
-            usual.pop("estimate", None)  # its forces may not act
-        if self.fit.method == "filter":
-            usual.pop("empirical_minutes", None)
-        usual |= {"arc_hours": 168.0, "outlier_threshold": 4.0}
-        usual = {key: value for key, value in usual.items() if key not in given}
-        return self.model_copy(update=changes | {"fit": self.fit.model_copy(update=usual)})
+        forces = satellite.acting(self.forces, last)
+        fit = self.fit if self.accelerometer else satellite.completed(self.fit, forces, cross_track=True)
+        usual: dict[str, Any] = {"arc_hours": 168.0, "outlier_threshold": 4.0}
+        usual |= {"empirical_minutes": None} if fit.method == "filter" else {}
+        fit = fit.model_copy(update={key: usual[key] for key in set(usual) - self.fit.model_fields_set})
+        spacecraft = self.spacecraft or satellite.spacecraft
+        return self.model_copy(update={"spacecraft": spacecraft, "forces": forces, "fit": fit})
 
     @property
     def state_sigma(self) -> Array:

@@ -4,12 +4,9 @@ import math
 from collections.abc import Iterator
 from typing import Literal, Self
 
-import numpy as np
 import xarray as xr
 from pydantic import Field, PositiveFloat, model_validator
 
-from gravdist.arrays import Array
-from gravdist.earth.frames import geodetic_position
 from gravdist.formats.tracking.measurements import UNITS, Kind
 from gravdist.observations.tracking.ground import Tracking, by_station
 from gravdist.observations.tracking.satellites import geodetic_satellite
@@ -82,36 +79,6 @@ class SimulatedObservations(GroundModel):
         if 3600 * self.hours / self.step * len(self.stations) * len(self.measure) > MAX_SIMULATED:
             raise ValueError(f"this makes over {MAX_SIMULATED:,} measurements.\nRaise step, or lower hours.")
         return self
-
-
-class Station(Settings):
-    """A ground station that stands still in the ITRS, but for the tides."""
-
-    name: str
-    """As in the tracking files."""
-    latitude: float | None = Field(default=None, ge=-90, le=90)
-    """Geodetic, in degrees."""
-    longitude: float | None = Field(default=None, ge=-360, le=360)
-    """East, in degrees."""
-    height: float = Field(default=0.0, ge=-500, le=9000)
-    """Above the GRS80 ellipsoid, in m."""
-    position: Vector | None = None
-    """In place of those three: ITRS coordinates in m."""
-
-    @model_validator(mode="after")
-    def _check_place(self) -> Self:
-        angles = (self.latitude is not None) + (self.longitude is not None)
-        if angles != (0 if self.position else 2) or (self.position and self.height):
-            raise ValueError("a station needs one place.\nGive latitude, longitude and height, or position.")
-        if self.position and not 6.35e6 < math.hypot(*self.position) < 6.39e6:
-            raise ValueError("the position is not on the Earth's surface.\nGive it in metres.")
-        return self
-
-    def place(self) -> Array:
-        """The ITRS position in m."""
-        if self.latitude is None or self.longitude is None:
-            return np.array(self.position)
-        return geodetic_position(np.radians(self.latitude), np.radians(self.longitude), self.height)
 
 
 class KnownOrbit(Settings):

@@ -8,6 +8,7 @@ from pydantic import Field, PlainSerializer, ValidationInfo, ValidatorFunctionWr
 from gravdist.observations.base import USER_KINDS, Background, Input, Observable
 from gravdist.observations.energy import Energy
 from gravdist.observations.gradients import Gradients
+from gravdist.observations.laser import Laser
 from gravdist.observations.positions import Positions
 from gravdist.observations.ranging import Ranging
 
@@ -23,7 +24,7 @@ def _built_in_or_users(
 
 
 AnyObservable = Annotated[
-    Annotated[Energy | Gradients | Ranging | Positions, Field(discriminator="kind")],
+    Annotated[Energy | Gradients | Ranging | Positions | Laser, Field(discriminator="kind")],
     WrapValidator(_built_in_or_users),
     PlainSerializer(lambda group, info: group.model_dump(mode=info.mode, exclude_none=info.exclude_none)),
 ]

@@ -10,7 +10,7 @@ import xarray as xr
 
 from gravdist.arrays import Array, Times, rotate, rotate_back
 from gravdist.earth.epochs import Epochs
-from gravdist.earth.time import SECOND, add_seconds, seconds_since
+from gravdist.earth.time import DAY, SECOND, add_seconds, as_epoch, seconds_since
 
 TICK = np.timedelta64(1, "ns")
 CHUNK = 1800.0
@@ -27,6 +27,11 @@ class Span:
     @property
     def seconds(self) -> float:
         return float((self.end - self.start) / SECOND)
+
+    def by_day(self) -> list["Span"]:
+        """Its parts between midnights."""
+        midnights = np.arange(as_epoch(self.start.astype("datetime64[D]")), self.end + TICK, DAY)
+        return [Span(max(self.start, each), min(self.end, each + DAY - TICK)) for each in midnights]
 
     def widened(self, seconds: float) -> "Span":
         margin = np.timedelta64(round(seconds * 1e9), "ns")

@@ -7,11 +7,13 @@ import numpy as np
 
 from gravdist import store
 from gravdist.arrays import Array
+from gravdist.dynamics import Force
 from gravdist.errors import InputError
 from gravdist.estimation import ArcEquations
 from gravdist.formats.fields.model import dataset_field
 from gravdist.harmonics import GravityField, corrected
 from gravdist.observations import Background
+from gravdist.observations.prepared import PreparedObservable
 from gravdist.observations.series import Series, Span
 from gravdist.recovery.batches import Batch, describe
 from gravdist.recovery.ingest import load_pieces
@@ -32,7 +34,9 @@ class BatchArcs:
         self._data = {role: Series.of(load_pieces(pieces)) for role, pieces in batch.pieces.items()}
         self._observed = next(iter(self._data.values())).within(batch.span)
         self._reference = dataset_field(store.load(problem.reference), problem.reference)
-        forces = problem.forces.build(self._reference, observable.modelled_spacecraft(), batch.span)
+        forces: list[Force] = []
+        if not isinstance(observable, PreparedObservable):  # whose arcs have met the forces already
+            forces = problem.forces.build(self._reference, observable.modelled_spacecraft(), batch.span)
         self._background = Background(self._corrected(correction), forces, problem.layout, problem.fast_path)
         observable.check(self._data, self._background)
         self.spans = dict(observable.cut(self._data, batch.span, batch.origin))

@@ -87,12 +87,16 @@ def load_pieces(pieces: Sequence[Piece]) -> xr.Dataset:
     return parts[0] if len(parts) == 1 else formats.merge(parts)
 
 
-def _offers(entry: Input, limits: Span) -> list[Offer]:
+def input_files(entry: Input) -> list[str]:
     if not entry.files:
         raise InputError(f"`{entry.key}` is an empty list.", "Name at least one file.")
-    if entry.product:
+    return formats.expand(entry.files)
+
+
+def _offers(entry: Input, limits: Span) -> list[Offer]:
+    if entry.product and entry.files:
         return entry.product.offers(entry.files, str(limits.start)[:10], str(limits.end)[:10])
-    return [Offer(file) for file in formats.expand(entry.files)]
+    return [Offer(file) for file in input_files(entry)]
 
 
 def _request(entry: Input, offer: Offer) -> _Request:
@@ -139,7 +143,7 @@ def _read_series(request: _Request, archive: SharedArchive, folder: str) -> _Out
             parts = (part for part in screened if part.sizes["time"])
         days = _whole_days(_usable(part, file, request.needs, request.extras) for part in parts)
         try:
-            entries = [_save(day, f"{home}/{number}", redact(file)) for number, day in enumerate(days)]
+            entries = [save_piece(day, f"{home}/{number}", redact(file)) for number, day in enumerate(days)]
         except NoDataError as error:
             return {"days": [], "absence": [redact(error.cause), redact(error.remedy)]}
         absence = [f"{redact(file)} holds no epoch with a value.", "Take it off the list, or replace it."]
@@ -196,7 +200,7 @@ def _whole_days(parts: Iterator[xr.Dataset]) -> Iterator[xr.Dataset]:
         yield formats.merge(pending) if len(pending) > 1 else pending[0]
 
 
-def _save(day: xr.Dataset, location: str, source: str) -> dict[str, Any]:
+def save_piece(day: xr.Dataset, location: str, source: str) -> dict[str, Any]:
     """Gives the fields of its `Piece`, but for the location, since the folder may be moved."""
     store.save(day, location)
     polar_distance = np.pi / 2

@@ -1,13 +1,14 @@
 """Read the inputs of all groups, and check that they cover one another, before any heavy work."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from gravdist.dynamics.dealiasing import DealiasingFile
 from gravdist.earth.time import DAY, as_epoch
-from gravdist.errors import InputError
+from gravdist.errors import InputError, UnderdeterminedError
 from gravdist.execution import Executor
 from gravdist.messages import say, warn
 from gravdist.observations import Input
@@ -15,6 +16,7 @@ from gravdist.observations.series import TICK, Span
 from gravdist.recovery.background import day_of, ingest_dealiasing
 from gravdist.recovery.batches import Batch, describe, extent, plan_batches
 from gravdist.recovery.ingest import EVER, SLIVER, Piece, ingest
+from gravdist.recovery.preparation import Preparation
 from gravdist.recovery.settings import RecoverConfig
 
 
@@ -33,8 +35,9 @@ class Period:
 
     @property
     def covered(self) -> list[Span]:
-        """Those of the batches for which all inputs of a group have data."""
-        spans = {batch.span for group in self.batches for batch in group if not batch.lacking}
+        """Those of the batches for which all inputs of a group have data, cut at midnight."""
+        whole = (batch.span for group in self.batches for batch in group if not batch.lacking)
+        spans = {part for span in whole for part in span.by_day()}
         return sorted(spans, key=lambda span: (span.start, span.end)) or [self.span]
 
     @property
@@ -45,24 +48,29 @@ class Period:
 
 
 def read_periods(executor: Executor, config: RecoverConfig, folder: str) -> list[Period]:
-    wanted = [observable.inputs() for observable in config.observations]
-    run, entries = config.run, [entry for inputs in wanted for entry in inputs.values()]
+    run, names = config.run, config.group_names()
     limits = Span(as_epoch(run.start or EVER.start), as_epoch(run.end or EVER.end) - TICK)
-    read = iter(ingest(executor, entries, folder, run.skip_bad_arcs, limits))
-    pieces = [{role: next(read) for role in inputs} for inputs in wanted]
-    for name, inputs, of_group in zip(config.group_names(), wanted, pieces, strict=True):
-        _tell_products(name, inputs, of_group)
-    batches = [plan_batches(of_group, run.batch_hours, limits) for of_group in pieces]
-    for number, (of_group, planned) in enumerate(zip(pieces, batches, strict=True)):
-        _check_coverage(config, number, of_group, planned)
-    whole = Period("", batches)
-    whole = replace(
-        whole, dealiasing=ingest_dealiasing(executor, config.forces, whole.span, f"{folder}-aod1b")
-    )
-    if run.series is None:
-        return [whole]
-    first_day = (limits.start if run.start else whole.span.start).astype("datetime64[D]")
-    return [replace(part, dealiasing=whole.dealiasing) for part in _series(batches, run.series, first_day)]
+    prepared = Preparation(executor, config, limits, f"{folder}-prepared")
+    wanted = {k: group.inputs() for k, group in enumerate(config.observations) if k not in prepared.groups}
+    entries = [entry for inputs in wanted.values() for entry in inputs.values()]
+    read, batches = iter(ingest(executor, entries, folder, run.skip_bad_arcs, limits)), {}
+    for number, inputs in wanted.items():
+        pieces = {role: next(read) for role in inputs}
+        _tell_products(names[number], inputs, pieces)
+        batches[number] = plan_batches(pieces, run.batch_hours, limits)
+        _check_coverage(config, number, pieces, batches[number])
+    starts = [group[0].span.start for group in batches.values()] + [
+        prepared.days(k)[0] for k in prepared.groups
+    ]
+    period_start = partial(_period_start, run.series, limits.start if run.start else min(starts))
+    whole = Period("", [group for _, group in sorted((batches | prepared.batches(period_start)).items())])
+    if not any(whole.batches):
+        raise UnderdeterminedError(
+            "Too little data: every arc is left out.", "See the warnings, and add data."
+        )
+    dealiasing = ingest_dealiasing(executor, config.forces, whole.span, f"{folder}-aod1b")
+    periods = _series(whole.batches, period_start) if run.series else [whole]
+    return [replace(period, dealiasing=dealiasing) for period in periods]
 
 
 def products_of(pieces: Mapping[str, Sequence[Piece]]) -> list[str]:
@@ -120,12 +128,21 @@ def _covers(pieces: Sequence[Piece]) -> str:
     return f"{sources[0]}{more} covers {describe(extent(pieces))}"
 
 
-def _series(batches: Sequence[Sequence[Batch]], unit: str, first_day: np.datetime64) -> Iterator[Period]:
+def _period_start(unit: str | None, first: np.datetime64, epoch: np.datetime64) -> np.datetime64:
+    """The first day, or the month, of the period that holds `epoch`. Weeks count from the day of `first`."""
+    day, first_day = epoch.astype("datetime64[D]"), first.astype("datetime64[D]")
+    if unit == "week":
+        return day - ((day - first_day) % (7 * DAY)).astype("timedelta64[D]")
+    if unit == "month":
+        return day.astype("datetime64[M]")
+    return day if unit == "day" else first_day
+
+
+def _series(
+    batches: Sequence[Sequence[Batch]], period_start: Callable[[np.datetime64], np.datetime64]
+) -> Iterator[Period]:
     def label(batch: Batch) -> str:
-        day = batch.origin.astype("datetime64[D]")
-        if unit == "week":
-            day -= ((day - first_day) % (7 * DAY)).astype("timedelta64[D]")
-        return str(day.astype("datetime64[M]") if unit == "month" else day)
+        return str(period_start(batch.origin))
 
     for name in sorted({label(batch) for group in batches for batch in group if batch.span.seconds > SLIVER}):
         yield Period(name, [[batch for batch in group if label(batch) == name] for group in batches])

@@ -2,10 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
+from typing import Any
 
 import xarray as xr
 
-from gravdist import store
+from gravdist import store, usercode
 from gravdist.arrays import Array
 from gravdist.estimation.components import NoisePolicy
 from gravdist.estimation.residuals import by_channel, usual_step
@@ -71,3 +72,12 @@ class Group:
     @property
     def key(self) -> str:
         return store.fingerprint(self.linearisation.key, [batch.key for batch in self.batches], self.variance)
+
+
+def settings_key(observable: Observable) -> dict[str, Any]:
+    """For a fingerprint. The data count by their content, so the names of their files are left out."""
+    file_keys = {entry.key.partition("[")[0] for entry in observable.inputs().values()}
+    settings = observable.model_dump(mode="json", exclude=file_keys)
+    if not usercode.is_built_in(type(observable)):
+        settings["code"] = usercode.identity(observable)
+    return settings

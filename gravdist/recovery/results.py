@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from gravdist.arrays import Array
 from gravdist.earth.time import format_epoch
@@ -14,6 +15,7 @@ from gravdist.estimation.robust import GROSS
 from gravdist.estimation.weighting import PROCESS
 from gravdist.harmonics import GravityField, Layout
 from gravdist.messages import repeat_warnings, warn
+from gravdist.observations.prepared import PreparedObservable
 from gravdist.recovery.adjustment import Adjustment
 from gravdist.recovery.apriori import choose_regularisation, describe_prior
 from gravdist.recovery.background import describe_forces, file_names
@@ -50,6 +52,12 @@ def judged(
         )
     field = solved_field(setup.reference, plan.layout, solution.correction, solution.variances)
     starts = [fit.table["start"].values[fit.table["samples"].values > 0] for fit in adjustment.fits]
+    starts += [  # such arcs go on for days
+        np.array([day.start for day in batch.span.by_day()])
+        for group in adjustment.groups
+        if isinstance(group.linearisation.problem.observable, PreparedObservable)
+        for batch in group.batches
+    ]
     period = period_summary(span, np.concatenate(starts))
     field = replace(field, name=model_name(settings.name, field.max_degree, period, setup.period.label))
     summary = field_summary(field, setup.reference) | {
@@ -153,7 +161,15 @@ def group_summary(group: Group, fit: GroupFit, shares: Array) -> dict[str, Any]:
             {"start": format_epoch(start), "end": format_epoch(end), "epochs": epochs, "cause": str(cause)}
             for start, end, epochs, cause in left_out
         ],
-    }
+    } | ({"sources": _by_label(table)} if isinstance(problem.observable, PreparedObservable) else {})
+
+
+def _by_label(table: xr.Dataset) -> dict[str, dict[str, Any]]:
+    figures = {}
+    for label, rows in table[["label", "samples", "outliers", "rms"]].to_dataframe().groupby("label"):
+        counts = {key: int(rows[key].sum()) for key in ("samples", "outliers")}
+        figures[str(label)] = counts | {"rms": np.sqrt(np.average(rows["rms"] ** 2, weights=rows["samples"]))}
+    return figures
 
 
 def group_warnings(summary: Mapping[str, Any], policy: NoisePolicy) -> list[str]:

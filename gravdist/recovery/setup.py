@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from gravdist import store, usercode
+from gravdist import store
 from gravdist.arrays import Array
 from gravdist.dynamics.assembly import identities, model_files
 from gravdist.errors import UnderdeterminedError
@@ -25,7 +25,7 @@ from gravdist.recovery.coverage import Coverage
 from gravdist.recovery.examination import survey
 from gravdist.recovery.periods import Period
 from gravdist.recovery.plan import Plan, Workload, resumed_plan
-from gravdist.recovery.problem import Group, Linearisation, Problem
+from gravdist.recovery.problem import Group, Linearisation, Problem, settings_key
 from gravdist.recovery.reference import Reference, true_field
 from gravdist.recovery.settings import RecoverConfig
 
@@ -112,12 +112,8 @@ def _problem(
     solution, skip = config.solution, config.run.skip_bad_arcs
     is_alone = len(config.observations) == 1
     rescale = not is_alone if solution.variance_components is None else solution.variance_components
-    # The data count by their content, batch by batch, so the names of their files are no part of the key.
-    # The name is: it keeps groups with equal settings out of each other's folders.
-    file_keys = {entry.key.partition("[")[0] for entry in observable.inputs().values()}
-    settings = observable.model_dump(mode="json", exclude=file_keys) | {"name": name}
-    if not usercode.is_built_in(type(observable)):
-        settings["code"] = usercode.identity(observable)
+    # The name keeps groups with equal settings out of each other's folders.
+    settings = settings_key(observable) | {"name": name}
     changes = [location.rpartition("/")[2] for location in forces.reference_changes.values()]
     models = [config.forces, identities(model_files(config.forces)), changes]
     key = store.fingerprint(

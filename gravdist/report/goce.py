@@ -6,11 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gravdist.arrays import Array, Times
-from gravdist.goce.degree_two import NAMES
 from gravdist.observations.tensors import EOTVOS
+from gravdist.report.degree_two import add_degree_two
 from gravdist.report.page import Page
-from gravdist.report.plots import COLOURS, lines
+from gravdist.report.plots import lines
 from gravdist.schema import COMPONENTS
 
 Summary = Mapping[str, Any]
@@ -18,16 +17,6 @@ Summary = Mapping[str, Any]
 CONVENTION_TITLES = ("scalar", "direction", "off the track, °", "off the LNOF, °", "misfit, E")
 
 _MILLI_EOTVOS = 1e-3 * EOTVOS
-_ARCSECONDS = 3600.0
-# Column, label and factor of what is drawn about its mean.
-_COEFFICIENTS = [(name, f"{name.upper()}, 1e-10", 1e10) for name in NAMES]
-_AXES = [
-    ("longitude_a", "longitude of A, ″", _ARCSECONDS),
-    ("longitude_b", "longitude of B, ″", _ARCSECONDS),
-    ("longitude_c", "longitude of C, °", 1.0),
-    ("latitude_c", "latitude of C, ″", _ARCSECONDS),
-    *((f"moment_{axis}", f"moment {axis.upper()} / M R², 1e-8", 1e8) for axis in "abc"),
-]
 
 
 def convention_rows(summary: Summary) -> list[tuple[Any, ...]]:
@@ -96,20 +85,8 @@ def daily_page(summary: Summary, table: pd.DataFrame) -> Page:
         {key.replace("_", " "): summary[key] for key in ("reference", "reference_degree", "tide_system")}
     )
     page.warnings(summary["warnings"])
-    for heading, columns in (("Coefficients", _COEFFICIENTS), ("Axes of inertia", _AXES)):
-        page.heading(heading)
-        for name, label, factor in columns:
-            values, sigmas = table[name].to_numpy(), table[f"sigma_{name}"].to_numpy()
-            plot = _with_errors(dates, factor * (values - values.mean()), factor * sigmas, label)
-            page.figure(plot, f"{name} less its mean of {values.mean():.10g}, with one sigma.")
+    add_degree_two(page, table)
     page.heading("Samples")
     counts = {"in the files": (dates, table["samples"]), "after screening": (dates, table["samples_used"])}
     page.figure(lines(counts, "", "samples a day", dots=True))
     return page
-
-
-def _with_errors(dates: Times, values: Array, sigmas: Array, label: str) -> Any:
-    plot = lines({label: (dates, values)}, "", label, dots=True)
-    plot.segment(dates, values - sigmas, dates, values + sigmas, color=COLOURS[0], alpha=0.4)
-    plot.height = 220
-    return plot

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from gravdist.arrays import Array
@@ -17,6 +18,7 @@ from gravdist.recovery.run_store import StoredRun
 from gravdist.recovery.settings import RecoverConfig
 from gravdist.recovery.setup import Setup
 from gravdist.report import Page, fields, plots
+from gravdist.report.degree_two import add_degree_two
 from gravdist.report.mass import add_series_quality
 from gravdist.summary import to_json
 
@@ -72,7 +74,10 @@ def combination_page(field: GravityField, reference: GravityField, shares: Array
 
 
 def series_page(
-    changes: Mapping[str, GravityField], summaries: Mapping[str, Summary], summary: Summary
+    changes: Mapping[str, GravityField],
+    summaries: Mapping[str, Summary],
+    degree_two: pd.DataFrame,
+    summary: Summary,
 ) -> Page:
     """`changes` are the corrections to the reference field. They and `summaries` are by period."""
     page = Page("A series of gravity fields", f"{len(changes)} solutions, each in the folder of its period.")
@@ -86,6 +91,7 @@ def series_page(
     amplitudes = {label: change.degree_amplitudes() for label, change in list(changes.items())[:12]}
     page.figure(fields.degree_amplitudes(amplitudes), "The corrections of the first periods, by degree.")
     add_series_quality(page, changes, summaries)
+    add_degree_two(page, degree_two)
     return page
 
 
@@ -172,7 +178,13 @@ def add_data(page: Page, fits: Mapping[str, GroupFit], groups: Sequence[Mapping[
     for group, fit in zip(groups, fits.values(), strict=True):
         page.heading(f"Residuals of {group['name']}")
         for units in dict.fromkeys(channel["units"] for channel in group["channels"].values()):
-            _add_residuals(page, fit, [n for n, c in group["channels"].items() if c["units"] == units], units)
+            names = [name for name, channel in group["channels"].items() if channel["units"] == units]
+            _add_residuals(page, fit, names, units)
+            if "sources" in group:  # whose samples are too uneven for a spectrum
+                rows = [(name, *figures.values()) for name, figures in group["sources"].items()]
+                page.table(("source", "samples", "outliers", f"post-fit RMS, {units}"), rows)
+            else:
+                _add_spectra(page, fit, names, units)
         _add_residual_map(page, fit.table["track"].values, *next(iter(group["channels"].items())))
         if group["process_noise"]:
             page.table(("process noise", "m/s² per √Hz"), group["process_noise"].items())
@@ -218,6 +230,9 @@ def _add_residual_map(page: Page, track: Array, name: str, channel: Summary) -> 
 def _add_residuals(page: Page, fit: GroupFit, names: Sequence[str], units: str) -> None:
     by_arc = {name: (fit.channels[name]["start"].values, fit.channels[name]["rms"].values) for name in names}
     page.figure(plots.lines(by_arc, "GPS time", f"RMS, {units}", log_y=True, dots=True), "Post-fit, per arc.")
+
+
+def _add_spectra(page: Page, fit: GroupFit, names: Sequence[str], units: str) -> None:
     spectra = {}
     for name in names:
         power, step = fit.spectrum(name), fit.weights.noise_of(name).step

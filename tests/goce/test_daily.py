@@ -7,8 +7,9 @@ import pytest
 import gravdist
 from gravdist.dynamics import ForceSettings
 from gravdist.dynamics.assembly import build_forces
-from gravdist.goce.degree_two import NAMES, fit_degree_two
+from gravdist.goce.degree_two import fit_degree_two
 from gravdist.harmonics import Layout
+from gravdist.harmonics.inertia import NAMES
 from gravdist.observations.series import Series
 from gravdist.observations.tensors import tidal_tensor
 from gravdist.schema import to_components

@@ -9,42 +9,30 @@ from functools import cache
 import numpy as np
 import xarray as xr
 
-from gravdist.arrays import Array, ComplexArray, Times, unit
+from gravdist.arrays import Array, ComplexArray, Indices, Times, unit
 from gravdist.data import load_table
 from gravdist.earth.frames import east_north_up, spherical_angles
 from gravdist.earth.tidal import doodson_arguments
+from gravdist.earth.tide_potential import doodson_multipliers, infer_admittance, warburg_phases
+from gravdist.formats.models.waves import Waves
 from gravdist.harmonics import GravityField, Layout, NodePartials
 
 _DEGREE = 100
-# Doodson multipliers; the phase of the tide-raising wave in right angles; and the nodal side lines at
-# −N′, +N′ and +2N′ as fractions of the wave, from the Cartwright-Tayler-Edden expansion.
-_WAVES = np.array(
-    [
-        [2, 0, 0, 0, 0, 0, 0, -0.0373, 0, 0],  # M2
-        [2, 2, -2, 0, 0, 0, 0, 0.0022, 0, 0],  # S2
-        [2, -1, 0, 1, 0, 0, 0, -0.0373, 0, 0],  # N2
-        [2, 2, 0, 0, 0, 0, 0, -0.0128, 0.2980, 0.0324],  # K2
-        [1, 1, 0, 0, 0, 0, 1, -0.0198, 0.1356, -0.0029],  # K1
-        [1, -1, 0, 0, 0, 0, -1, 0.1886, 0, 0],  # O1
-        [1, 1, -2, 0, 0, 0, -1, -0.0112, 0, 0],  # P1
-        [1, -2, 0, 1, 0, 0, -1, 0.1886, 0, 0],  # Q1
-        [0, 2, 0, 0, 0, 0, 0, 0, 0.4146, 0.0387],  # Mf
-        [0, 1, 0, -1, 0, 0, 0, -0.0657, -0.0649, 0],  # Mm
-        [0, 0, 2, 0, 0, 0, 0, 0, -0.0249, 0],  # Ssa
-    ]
-)
+# M2, S2, N2, K2, K1, O1, P1, Q1, Mf, Mm and Ssa
+_NUMBERS = "255.555 273.555 245.655 275.555 165.555 145.555 163.555 135.655 075.555 065.455 057.555"
+_WAVES = np.array([doodson_multipliers(number) for number in _NUMBERS.split()])
 
 
 def loading_displacement(loading: ComplexArray, times: Times) -> Array:
-    """East, north and up (N, 3) in m, with nodal modulation and without the other minor waves."""
+    """East, north and up (N, 3) in m, with the minor waves that follow from the admittance."""
     arguments = doodson_arguments(times, np.zeros(len(times)))  # GPS time for UT1 is good to 0.1 mm
-    modulation = 1 + np.exp(1j * np.outer(arguments[:, 4], [-1, 1, 2])) @ _WAVES[:, 7:].T
-    return (modulation * np.exp(1j * arguments @ _WAVES[:, :6].T) @ loading.T).real
+    lines, shares = _admittance()
+    return (np.exp(1j * (arguments @ lines.T)) @ (loading @ shares).T).real
 
 
 def tabulated_loading(site: xr.Dataset) -> ComplexArray:
     """Of one site of a BLQ file."""
-    up, west, south = site["amplitude"].values * np.exp(1j * (np.pi / 2 * _WAVES[:, 6] - site["lag"].values))
+    up, west, south = site["amplitude"].values * np.exp(1j * (warburg_phases(_WAVES) - site["lag"].values))
     return np.array([-west, -south, up])
 
 
@@ -63,14 +51,15 @@ def modelled_loading(position: Array) -> ComplexArray:
 
 
 @cache
+def _admittance() -> tuple[Indices, Array]:
+    return infer_admittance(_WAVES)
+
+
+@cache
 def _ground_motion() -> tuple[ComplexArray, ComplexArray]:
     """The complex Stokes coefficients (unknowns, 11) of the waves, times h′ and l′ over 1 + k′."""
     tides, love, layout = load_table("fes2004"), load_table("load_displacement"), Layout(_DEGREE)
-    columns = []
-    for wave in _WAVES[:, :6]:
-        (row,) = np.flatnonzero((tides["multipliers"] == wave).all(axis=1))
-        c_plus, s_plus, c_minus, s_minus = tides["amplitudes"][:, row] * tides["unit"]
-        with_cosine = layout.pack(c_plus + c_minus, s_plus - s_minus)
-        columns.append(with_cosine - 1j * layout.pack(s_plus + s_minus, c_minus - c_plus))
-    waves = np.column_stack(columns)
-    return love["vertical"][layout.degrees, None] * waves, love["horizontal"][layout.degrees, None] * waves
+    rows = (tides["multipliers"] == _WAVES[:, None]).all(axis=2).argmax(axis=1)
+    waves = Waves.of_prograde(_WAVES, tides["amplitudes"][:, rows] * tides["unit"])
+    packed = np.column_stack([layout.pack(c, s) for c, s in zip(waves.c, waves.s, strict=True)])
+    return love["vertical"][layout.degrees, None] * packed, love["horizontal"][layout.degrees, None] * packed

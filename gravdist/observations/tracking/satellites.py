@@ -3,7 +3,7 @@
 import math
 import re
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 import xarray as xr
@@ -14,6 +14,7 @@ from gravdist.dynamics.space_weather import bundled_weather
 from gravdist.messages import warn
 from gravdist.observations.tracking.force_parameters import ForceParameters
 
+Parameters = TypeVar("Parameters", bound=ForceParameters)
 Forces = TypeVar("Forces", bound=ForceSettings)
 
 _USUAL_FLUX = 150.0
@@ -51,14 +52,19 @@ class GeodeticSatellite:
             return forces.model_copy(update={"solar_flux": _USUAL_FLUX})
         return forces
 
-    def force_parameters(self, cross_track: bool) -> ForceParameters:
-        """What is usually estimated. The `cross_track` terms absorb the even zonal coefficients."""
-        terms = _ALONG + _CROSS * cross_track
+    def completed(self, given: Parameters, forces: ForceSettings, cross_track: bool) -> Parameters:
+        """`given`, with what is usually estimated unless it names its own empirical terms.
+
+        `cross_track` terms and loose priors suit an orbit, but absorb the zonal coefficients. In a low orbit,
+        C_R would only absorb errors of the field.
+        """
+        usual: dict[str, Any] = {"empirical": _ALONG + _CROSS * cross_track, "empirical_sigma": 1e-9}
         if self.has_drag:
-            return ForceParameters(
-                estimate=("drag",), empirical=terms, empirical_minutes=1440, empirical_sigma=1e-8
-            )
-        return ForceParameters(empirical=terms, empirical_sigma=1e-9)
+            drag = ("drag",) * ("drag" in forces.names(True))
+            usual |= {"estimate": drag, "empirical_minutes": 1440.0}
+            usual |= {"empirical_sigma": 1e-8} if cross_track else {}
+        wanted = set() if "empirical" in given.model_fields_set else set(usual) - given.model_fields_set
+        return given.model_copy(update={key: usual[key] for key in wanted})
 
 
 SATELLITES = {

@@ -1,8 +1,14 @@
-"""The keys that every user of ground tracking shares."""
+"""The stations, and the corrections of their measurements, in any config."""
 
+import math
+from typing import Self
+
+import numpy as np
 import xarray as xr
-from pydantic import Field
+from pydantic import Field, model_validator
 
+from gravdist.arrays import Array
+from gravdist.earth.frames import geodetic_position
 from gravdist.messages import warn
 from gravdist.observations.tracking.ground import Tracking
 from gravdist.observations.tracking.satellites import geodetic_satellite
@@ -48,3 +54,33 @@ class StationModel(Settings):
         ):
             warn("The laser ranges are taken to end at the centre of mass. Give reflector_offset.")
         return 0.0
+
+
+class Station(Settings):
+    """A ground station that stands still in the ITRS, but for the tides."""
+
+    name: str
+    """As in the tracking files."""
+    latitude: float | None = Field(default=None, ge=-90, le=90)
+    """Geodetic, in degrees."""
+    longitude: float | None = Field(default=None, ge=-360, le=360)
+    """East, in degrees."""
+    height: float = Field(default=0.0, ge=-500, le=9000)
+    """Above the GRS80 ellipsoid, in m."""
+    position: tuple[float, float, float] | None = None
+    """In place of those three: ITRS coordinates in m."""
+
+    @model_validator(mode="after")
+    def _check_place(self) -> Self:
+        angles = (self.latitude is not None) + (self.longitude is not None)
+        if angles != (0 if self.position else 2) or (self.position and self.height):
+            raise ValueError("a station needs one place.\nGive latitude, longitude and height, or position.")
+        if self.position and not 6.35e6 < math.hypot(*self.position) < 6.39e6:
+            raise ValueError("the position is not on the Earth's surface.\nGive it in metres.")
+        return self
+
+    def place(self) -> Array:
+        """The ITRS position in m."""
+        if self.latitude is None or self.longitude is None:
+            return np.array(self.position)
+        return geodetic_position(np.radians(self.latitude), np.radians(self.longitude), self.height)

@@ -20,6 +20,9 @@ from gravdist.formats.tracking.sinex_stations import ENTRY
 from gravdist.messages import warn
 from gravdist.observations.tracking.loading import loading_displacement, modelled_loading, tabulated_loading
 
+DIMENSIONS = (ENTRY, TERM, "site")
+"""Those of the three kinds of station file."""
+
 _TIDE_STEP = 10.0  # s
 _LOOSEST = 1e4  # m, the sigma of a position whose own does not fit its column
 
@@ -33,6 +36,11 @@ class Network:
     post_seismic: Sequence[xr.Dataset] = ()
     loading: Sequence[xr.Dataset] = ()
     """The content of BLQ files."""
+
+    @classmethod
+    def of(cls, files: Sequence[xr.Dataset], fixed: Mapping[str, Array]) -> "Network":
+        """From the content of station files of any kind."""
+        return cls(fixed, *([each for each in files if key in each.dims] for key in DIMENSIONS))
 
     @cached_property
     def names(self) -> set[str]:

@@ -60,7 +60,7 @@ def test_ocean_loading_of_a_blq_file_meets_hardisp(saved):
     position = np.tile(ONSALA, (6, 1))
     moved = read_network([saved(BLQ)], {}).ocean_loading("1234", position, times)
     east, north, up = 1e3 * horizon_rotation(ONSALA) @ moved.T
-    # HARDISP has 342 waves, and we have 11 with their nodal lines.
+    # HARDISP interpolates the admittance by splines, and we linearly.
     assert up == pytest.approx([3.094, 1.812, 0.218, -1.104, -1.668, -1.209], abs=0.5)
     assert -north == pytest.approx([-1.538, -0.950, -0.248, 0.404, 0.863, 1.042], abs=0.2)
     assert -east == pytest.approx([-0.895, -0.193, 0.421, 0.741, 0.646, 0.137], abs=0.2)
