@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gravdist.arrays import Array, Times, rotate, rotate_back
-from gravdist.earth.eop import check_covered, daily_parameters
+from gravdist.earth.eop import check_covered, daily_parameters, secular_pole
 from gravdist.earth.ephemerides import body_position
 from gravdist.earth.grid import SlowSeries
 from gravdist.earth.tidal import doodson_arguments, subdaily_rotation
-from gravdist.earth.time import as_times, from_gps, julian_date, mjd
+from gravdist.earth.time import as_times, from_gps, julian_date
 
 ROTATION_RATE = 2 * np.pi * 1.00273781191135448 / 86_400
 """Of the Earth rotation angle, in rad per second of UT1."""
@@ -73,9 +73,7 @@ class Epochs:
     @property
     def wobble(self) -> Array:
         """m₁ and m₂, (N, 2) in rad: the pole against the secular pole, which drives the pole tides."""
-        years = (mjd(self.times) - erfa.DJM00) / erfa.DJY
-        secular = erfa.DAS2R * (np.array([0.0550, 0.3205]) + np.outer(years, [0.001677, 0.003460]))
-        return (self.pole - secular) * [1, -1]
+        return (self.pole - secular_pole(self.times)) * [1, -1]
 
     @cached_property
     def doodson(self) -> Array:

@@ -15,7 +15,7 @@ from gravdist.errors import InputError, suggest
 SECOND = np.timedelta64(1_000_000_000, "ns")
 DAY = 86_400 * SECOND
 MJD_ZERO = np.datetime64("1858-11-17", "ns")
-UPDATE_TABLES = "Update the IERS tables with: pip install --upgrade astropy-iers-data"
+UPDATE_TABLES = "Update the tables with `gravdist update-tables` or `pip install --upgrade astropy-iers-data`"
 
 _AHEAD_OF_GPS = {"GPS": 0.0, "GAL": 0.0, "QZS": 0.0, "BDT": -14.0, "TAI": 19.0, "TT": 51.184}
 SCALES = (*_AHEAD_OF_GPS, "UTC", "TDB")
@@ -112,10 +112,15 @@ def _leap_index(times: Times, starts: Times) -> np.ndarray:
 
 @cache
 def _leap_seconds() -> tuple[Times, Array, np.datetime64]:
+    return parse_leap_seconds(iers_table("leap-seconds"))
+
+
+def parse_leap_seconds(text: str) -> tuple[Times, Array, np.datetime64]:
     """The UTC dates on which GPS − UTC changed, its values, and the first day on which it may again."""
-    text = iers_table("leap-seconds")
-    days, tai_minus_utc = np.loadtxt(text.splitlines(), usecols=(0, 4), unpack=True)
-    year, month = re.findall(r"expires on\s+\d+\s+(\w+)\s+(\d+)", text)[0][::-1]
+    if not (stated := re.search(r"expires on\s+\d+\s+(June|December)\s+(\d{4})", text)):
+        raise ValueError("it states no date of expiry")
+    days, tai_minus_utc = np.loadtxt(text.splitlines(), usecols=(0, 4), unpack=True, ndmin=2)
+    month, year = stated.groups()
     expiry = f"{year}-07-01" if month == "June" else f"{int(year) + 1}-01-01"
     starts = add_seconds(MJD_ZERO, days * 86_400)
     return starts, tai_minus_utc - _AHEAD_OF_GPS["TAI"], np.datetime64(expiry, "ns")

@@ -13,6 +13,7 @@ import psutil
 from distributed import Client, Future, KilledWorker, as_completed, get_worker
 
 from gravdist import store
+from gravdist.data.dated import MAY_EXTRAPOLATE, extrapolating
 from gravdist.errors import GravdistError, InputError
 from gravdist.execution.dashboard import PAGE, TOPIC, DashboardPlugin
 from gravdist.execution.executor import Executor, LiveView, TaskPool
@@ -158,13 +159,13 @@ class _Task:
 
     def __init__(self, function: Callable[..., Any], arguments: tuple[Any, ...], all_cores: bool) -> None:
         self._call = cloudpickle.dumps((function, arguments, all_cores))  # with the code of users' classes
-        self._origin, self._claims = origin(), CLAIMS.get()
+        self._origin, self._claims, self._may_extrapolate = origin(), CLAIMS.get(), MAY_EXTRAPOLATE.get()
 
     def __call__(self) -> Outcome:
         if changed := differences(self._origin):  # checked here, since workers may join at any time
             cause = f"The worker at {get_worker().address} differs from the client in: {changed}."
-            return Outcome(error=InputError(cause, "Install the same on all, and restart them."))
-        with holding(self._claims):
+            return Outcome(error=InputError(cause, "Install and update all alike, and restart them."))
+        with holding(self._claims), extrapolating(self._may_extrapolate):
             outcome = run_task(*cloudpickle.loads(self._call))
         release_freed_memory()
         return outcome.for_travel()

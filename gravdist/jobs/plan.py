@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from gravdist import store
+from gravdist.data.dated import extrapolating
 from gravdist.dynamics.assembly import identities
 from gravdist.errors import InputError, suggest
 from gravdist.formats import load_model
@@ -52,7 +53,7 @@ def plan(
     """
     if study not in STUDIES:
         raise InputError(f"There is no study '{study}'.", suggest(study, STUDIES))
-    with open_job(out, client, workers, scheduler, quiet) as job:
+    with open_job(out, client, workers, scheduler, quiet) as job, extrapolating():
         settings = job.config(STUDIES[study], config or {})
         settings = job.config(STUDIES[study], _merged(settings.model_dump(), values))
         module = import_module(f"gravdist.planning.studies.{study}")

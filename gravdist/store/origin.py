@@ -6,7 +6,7 @@ from functools import cache
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 
-from gravdist.data.dated import IERS_TABLES, iers_table
+from gravdist.data.dated import IERS_TABLES, iers_table, weather_table
 from gravdist.version import __version__
 
 _MODELS = ("jplephem", "ppigrf", "pyerfa", "pymsis", "sgp4", "skyfield-data")
@@ -29,6 +29,8 @@ def origin() -> dict[str, str]:
     """By the name that messages give it, each thing that must be the same for work to be shared."""
     tables = hashlib.sha256("".join(map(iers_table, IERS_TABLES)).encode()).hexdigest()[:20]
     own = {"gravdist version": __version__, "gravdist code": _CODE, "Earth orientation tables": tables}
+    weather = b"".join(weather_table()[name].tobytes() for name in ("flux", "ap"))
+    own["space weather table"] = hashlib.sha256(weather).hexdigest()[:20]
     return own | {f"{name} version": _version(name) for name in _MODELS}
 
 

@@ -1,6 +1,9 @@
 import subprocess
 import sys
+import threading
 from dataclasses import dataclass
+from functools import partial
+from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 
 import fsspec
 import numpy as np
@@ -88,3 +91,28 @@ def s3(start, monkeypatch):
     system.mkdir("bucket")
     yield system
     system.clear_instance_cache()
+
+
+@pytest.fixture
+def web(tmp_path, monkeypatch):
+    """Serve `tmp_path` on loopback, without the header `withheld`. Gives the address."""
+
+    def serve(withheld=None):
+        class Handler(SimpleHTTPRequestHandler):
+            def send_header(self, keyword, value):
+                if keyword != withheld:
+                    super().send_header(keyword, value)
+
+            def log_message(self, *_):
+                pass
+
+        servers.append(server := ThreadingHTTPServer(("127.0.0.1", 0), partial(Handler, directory=tmp_path)))
+        threading.Thread(target=server.serve_forever, args=[0.01], daemon=True).start()
+        return f"http://127.0.0.1:{server.server_port}"
+
+    servers = []
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    yield serve
+    for server in servers:
+        server.shutdown()
+        server.server_close()

@@ -3,10 +3,7 @@
 import io
 import os
 import sys
-import threading
 import tomllib
-from functools import partial
-from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from types import SimpleNamespace
 
 import numba
@@ -50,26 +47,15 @@ def test_a_file_is_replaced_in_one_step_as_soon_as_windows_lets_it(tmp_path, mon
 
 
 @pytest.mark.parametrize("withheld", [None, "Last-Modified"])
-def test_a_file_on_a_web_server_is_read_and_a_change_is_seen(tmp_path, monkeypatch, withheld):
-    class Handler(SimpleHTTPRequestHandler):
-        def send_header(self, keyword, value):
-            if keyword != withheld:
-                super().send_header(keyword, value)
-
-    monkeypatch.setenv("no_proxy", "127.0.0.1")
+def test_a_file_on_a_web_server_is_read_and_a_change_is_seen(tmp_path, web, withheld):
     gravdist.write(field := gravdist.load_field("egm96", 4), file := tmp_path / "a.gfc")
-    with ThreadingHTTPServer(("127.0.0.1", 0), partial(Handler, directory=tmp_path)) as server:
-        threading.Thread(target=server.serve_forever, args=[0.01], daemon=True).start()
-        try:
-            url = f"http://127.0.0.1:{server.server_port}/a.gfc"
-            assert np.array_equal(gravdist.load_field(url).c, field.c)
-            before = store.file_identity(url)
-            assert store.file_identity(url) == before
-            file.write_bytes(file.read_bytes().replace(b"1", b"2"))
-            os.utime(file, (1e9, 1e9))
-            assert store.file_identity(url) != before
-        finally:
-            server.shutdown()
+    url = f"{web(withheld)}/a.gfc"
+    assert np.array_equal(gravdist.load_field(url).c, field.c)
+    before = store.file_identity(url)
+    assert store.file_identity(url) == before
+    file.write_bytes(file.read_bytes().replace(b"1", b"2"))
+    os.utime(file, (1e9, 1e9))
+    assert store.file_identity(url) != before
 
 
 def twice(x):

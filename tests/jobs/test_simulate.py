@@ -81,11 +81,13 @@ def test_reentry_keeps_what_was_computed_and_spares_the_others(run, tmp_path):
     assert list(json.loads((tmp_path / "summary.json").read_text())["stopped"]) == ["low"]
 
 
-def test_no_space_weather_keeps_what_was_computed(run, tmp_path):
+def test_a_mission_flies_on_beyond_the_tables(run):
     late = {"forces": {"max_degree": 2, "enabled": ["drag"]}, "spacecraft": {"mass": 500, "area": 1}}
-    with pytest.raises(InputError, match="solar_flux"):
-        run(satellites=[LEADER], run={"start": "2026-02-23T23:00:00", "days": 0.1, "step": 1}, **late)
-    assert gravdist.read(tmp_path / "a.zarr")["time"].values[-1] == np.datetime64("2026-02-24T00:00:17")
+    with pytest.warns(gravdist.GravdistWarning, match="long-term values") as caught:
+        run(satellites=[LEADER], run={"start": "2042-03-01T00:00:00", "days": 0.05, "step": 60}, **late)
+    assert all(
+        any(words in str(each.message) for each in caught) for words in ("F10.7 = 150", "secular pole")
+    )
 
 
 @pytest.mark.parametrize(("suffix", "allowed"), [("oem", 1e-6), ("sp3", 2e-3)])

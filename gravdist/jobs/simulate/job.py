@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from gravdist import store
+from gravdist.data.dated import extrapolating
 from gravdist.errors import InputError
 from gravdist.formats.goce.writing import write_orbits, write_product
 from gravdist.formats.orbits.inertial import read_gcrs_orbit
@@ -47,7 +48,7 @@ def simulate(
     True orbits are in the GCRS, measured ones in the ITRS, and all Datasets in SI units and GPS time.
     If a satellite cannot fly to the end, the rest is finished and written before the error is raised.
     """
-    with open_job(out, client, workers, scheduler, quiet) as job:
+    with open_job(out, client, workers, scheduler, quiet) as job, extrapolating():
         return run_simulation(job, config)
 
 
