@@ -72,7 +72,7 @@ def check_bulletin_a(text: str, leap_seconds: Times) -> np.datetime64:
     days = add_seconds(MJD_ZERO, rows[1:, 0] * 86_400)
     if len(unknown := np.setdiff1d(days[np.abs(np.diff(rows[:, 3])) > 0.1], leap_seconds)):
         raise ValueError(f"UT1 − UTC jumps on {format_epoch(unknown[0])[:10]}: update the leap seconds too")
-    return add_seconds(MJD_ZERO, measured * 86_400)[()]
+    return MJD_ZERO + round(measured) * DAY
 
 
 def _c04() -> Array:

@@ -46,7 +46,8 @@ def _update_leap_seconds(location: str) -> str:
             raise ValueError("its dates are out of order")
     except ValueError as error:
         raise _unusable(location, error, "Leap_Second.dat") from None
-    _keep("leap-seconds", text.encode(), expiry > known[2], location, "The leap seconds are known to", expiry)
+    is_newer = bool(expiry > known[2])
+    _keep("leap-seconds", text.encode(), is_newer, location, "The leap seconds are known to", expiry)
     return text
 
 
