@@ -12,6 +12,7 @@ from gravdist import store
 from gravdist.dynamics import Force, ForceSettings, Spacecraft
 from gravdist.dynamics.assembly import build_forces
 from gravdist.dynamics.dealiasing import DealiasingFile, check_dealiasing, files_for, list_file, read_stored
+from gravdist.dynamics.forces.ocean_tides import OceanTides
 from gravdist.dynamics.forces.sampled_field import SampledField
 from gravdist.execution import Executor
 from gravdist.formats import expand, merge
@@ -127,10 +128,13 @@ def describe_forces(forces: StoredForces, has_spacecraft: bool) -> dict[str, str
     settings = forces.settings
     waves = "with minor waves and nodal modulation" if settings.minor_tides else "main waves only"
     limit = f"to degree {settings.ocean_tide_degree} at most"
+    ocean = f"FES2004 to degree {min(settings.ocean_tide_degree, OceanTides.max_degree)}"
+    if settings.ocean_tide_file:
+        ocean = f"{file_names(settings.ocean_tide_file)}, {limit}"
     release = next((day.release for day in forces.dealiasing if day.release), None)
     models = dict.fromkeys(("sun", "moon", "planets"), "DE421") | {
         **dict.fromkeys(("solid_tides", "pole_tide", "relativity"), "IERS Conventions 2010"),
-        "ocean_tides": f"{file_names(settings.ocean_tide_file or 'FES2004')}, {limit}, {waves}",
+        "ocean_tides": f"{ocean}, {waves}",
         "atmospheric_tides": f"{file_names(*settings.atmospheric_tide_files)}, {limit}",
         "ocean_pole_tide": file_names(settings.ocean_pole_tide_file or "Desai's equilibrium model"),
         "dealiasing": f"AOD1B {release}" if release else file_names(*settings.dealiasing_files[:3]),

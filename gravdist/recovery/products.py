@@ -13,6 +13,7 @@ from gravdist.formats import write
 from gravdist.formats.access.output import one_line
 from gravdist.formats.fields.icgem import period_remarks
 from gravdist.harmonics import GravityField
+from gravdist.messages import warn
 from gravdist.observations.series import TICK, Span
 from gravdist.recovery.background import StoredForces
 
@@ -73,6 +74,8 @@ def write_level2(
         if kind in means:
             title = f"AOD1B {kind}, mean over the days of {field.name}"
             fields[product] = replace(means[kind].rescaled(field.gm, field.radius), name=title)
+    if forces.dealiasing and (lacking := [product for product in _MEANS if product not in fields]):
+        warn(f"There is no {', '.join(lacking)}, since the dealiasing files lack the sets of those types.")
     mission = _MISSIONS[missions[0]] if len(set(missions)) == 1 else "MISC"
     release = next((day.release[2:] for day in forces.dealiasing if day.release), "06")
     for product, each in fields.items():
