@@ -239,8 +239,15 @@ def test_force_field_takes_datasets_and_tide_systems_and_explains_refusals(tmp_p
             force_field(*arguments)
 
 
-def test_real_fes2014b_agrees_with_fes2004_and_with_its_inferred_waves(real_data):
-    waves = read_ocean_tides(str(real_data / "tides/fes2014b-degree2-extract.txt"), 100)
+@pytest.fixture
+def real_tides(real_data):
+    if not (real_data / "tides").is_dir():
+        pytest.skip("no excerpts of FES2014b and TiME22 in the folder `tides` of the real files")
+    return real_data / "tides"
+
+
+def test_real_fes2014b_agrees_with_fes2004_and_with_its_inferred_waves(real_tides):
+    waves = read_ocean_tides(str(real_tides / "fes2014b-degree2-extract.txt"), 100)
     for number in ("145.555", "165.555", "255.555", "273.555"):
         print(number, apart := relative(coefficients(waves, number), coefficients(FES2004, number)))
         assert apart < 0.05
@@ -251,14 +258,14 @@ def test_real_fes2014b_agrees_with_fes2004_and_with_its_inferred_waves(real_data
     assert not (lines == doodson_multipliers("164.556")).all(axis=1).any()  # S1 is there already
 
 
-def test_real_time22_has_the_phases_of_fes2004_and_of_the_barometer(real_data, tmp_path):
+def test_real_time22_has_the_phases_of_fes2004_and_of_the_barometer(real_tides, tmp_path):
     def model(reader, *names):
         lines = [doodson_multipliers(name.split("_")[1]) for name in names]
         write_tables(tmp_path, [f"TiME22_{name}" for name in names], lines, np.eye(len(names)))
         with pytest.warns(GravdistWarning, match="ends at degree 2, though its header states 360"):
             return reader()
 
-    shutil.copytree(real_data / "tides", tmp_path, dirs_exist_ok=True)
+    shutil.copytree(real_tides, tmp_path, dirs_exist_ok=True)
     ocean = model(lambda: read_ocean_tides(str(tmp_path), 100), "OCN_145.555_o1", "OCN_255.555_m2")
     for number in ("145.555", "255.555"):  # a model without data assimilation
         print(number, apart := relative(coefficients(ocean, number), coefficients(FES2004, number)))

@@ -61,7 +61,7 @@ class PairMission(Mission):
         ranging["range_rate"] += self.noise(seed)
         orbits = [stored(self.flight.orbit(k, ORBIT, seed=seed), folder / f"{k}.zarr") for k in range(2)]
         files = {"ranging": stored(ranging, folder / "ranging.zarr"), "orbits": orbits}
-        return {"kind": "range-rate", "orbit_sigma": ORBIT, **files} | (
+        return {"kind": "range-rate", "orbit_sigma": ORBIT, "arc_minutes": 30, **files} | (
             {} if self.coloured else {"sigma": RATE}
         )
 

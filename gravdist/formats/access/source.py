@@ -45,7 +45,7 @@ class Source:
     @cached_property
     def head(self) -> str:
         """The beginning as text, to recognise the format by."""
-        return decode(self.start)
+        return plain_blanks(decode(self.start))
 
     def read_bytes(self) -> bytes:
         content = bytearray()

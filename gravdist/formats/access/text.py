@@ -48,7 +48,7 @@ def text_stream(stream: IO[bytes], start: bytes) -> IO[str]:
 
 
 def decode(raw: bytes) -> str:
-    return plain_blanks(text_stream(io.BytesIO(raw), raw).read())
+    return text_stream(io.BytesIO(raw), raw).read()
 
 
 def plain_blanks(text: str) -> str:

@@ -17,7 +17,7 @@ from gravdist.arrays import Array, Indices, Mask
 from gravdist.errors import InputError
 from gravdist.formats.access.output import one_line, write_lines
 from gravdist.formats.access.source import Source
-from gravdist.formats.access.text import decode
+from gravdist.formats.access.text import decode, plain_blanks
 from gravdist.formats.access.times import Stamp, calendar_stamp, stamp_times
 from gravdist.formats.gnss.cells import CELL, NUMBER, Text
 from gravdist.formats.gnss.header import (
@@ -101,7 +101,7 @@ def _is_compact(source: Source) -> bool:
 
 
 def _plain_text(source: Source) -> str:
-    text = decode(source.read_bytes())
+    text = plain_blanks(decode(source.read_bytes()))
     if not _is_compact(source):
         return text
     from hatanaka import HatanakaException, crx2rnx
