@@ -35,7 +35,7 @@ from gravdist.schema import require
 from gravdist.settings import BUNDLED_FIELDS, spelling
 from gravdist.store import file_identity, fingerprint
 
-Span = tuple[np.datetime64, np.datetime64]
+TimeLimits = tuple[np.datetime64, np.datetime64]
 
 DEFAULT_DEGREE = 120
 _OCEAN_POLE_DEGREE = 180
@@ -53,7 +53,7 @@ def build_forces(
     settings: ForceSettings,
     field: GravityField,
     spacecraft: Spacecraft | None = None,
-    span: Span | None = None,
+    span: TimeLimits | None = None,
     dealiasing: xr.Dataset | None = None,
 ) -> list[Force]:
     """Every force but the static field, which gives the tide system. Long series are read for `span` only.
@@ -121,7 +121,7 @@ def require_whole_field(field: GravityField, name: str) -> None:
 def build_motion(
     settings: OrbitForceSettings,
     spacecraft: Spacecraft | None,
-    span: Span,
+    span: TimeLimits,
     integrator: IntegratorSettings | None = None,
     accelerometer: AccelerometerSettings | None = None,
 ) -> Motion:
@@ -230,7 +230,7 @@ def _weather(settings: ForceSettings) -> SpaceWeather | SteadyWeather | None:
     return SpaceWeather(first_day, flux, ap, settings.space_weather_file)
 
 
-def _series_in(span: Span, locations: tuple[str, ...], kind: str, variable: str) -> tuple[Times, Array]:
+def _series_in(span: TimeLimits, locations: tuple[str, ...], kind: str, variable: str) -> tuple[Times, Array]:
     """The valid samples in and just around `span`."""
     first, last = span[0] - 2 * LONGEST_GAP, span[1] + 2 * LONGEST_GAP
     extents = {
@@ -247,12 +247,12 @@ def _series_in(span: Span, locations: tuple[str, ...], kind: str, variable: str)
 
 
 @lru_cache(maxsize=4096)
-def _extent(file: str, kind: str, _identity: str) -> Span:
+def _extent(file: str, kind: str, _identity: str) -> TimeLimits:
     ends = np.array([piece["time"].values[[0, -1]] for piece in read_pieces(file, kind)])
     return ends.min(), ends.max()
 
 
-def _field_changes(model: FieldModel, field: GravityField, span: Span) -> SampledField:
+def _field_changes(model: FieldModel, field: GravityField, span: TimeLimits) -> SampledField:
     """The trends and periodic terms since `field`, sampled daily."""
     times = as_times(span[0]) + DAY * np.arange((span[1] - span[0]) // DAY + 2)
     model = model.to_degree(int(model.terms["n"].max()))

@@ -35,7 +35,7 @@ class BatchArcs:
         self._observed = next(iter(self._data.values())).within(batch.span)
         self._reference = dataset_field(store.load(problem.reference), problem.reference)
         forces: list[Force] = []
-        if not isinstance(observable, PreparedObservable):  # whose arcs have met the forces already
+        if not isinstance(observable, PreparedObservable):  # whose arcs include the forces already
             forces = problem.forces.build(self._reference, observable.modelled_spacecraft(), batch.span)
         self._background = Background(self._corrected(correction), forces, problem.layout, problem.fast_path)
         observable.check(self._data, self._background)

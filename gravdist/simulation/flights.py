@@ -15,7 +15,7 @@ from gravdist.dynamics import (
     Trajectory,
     propagate,
 )
-from gravdist.dynamics.assembly import Span, build_motion
+from gravdist.dynamics.assembly import TimeLimits, build_motion
 from gravdist.dynamics.forces.empirical import Empirical
 from gravdist.earth.time import as_times
 from gravdist.simulation.satellites import Satellite
@@ -35,7 +35,7 @@ class Flight:
     def name(self) -> str:
         return self.satellite.name
 
-    def motion(self, span: Span) -> Motion:
+    def motion(self, span: TimeLimits) -> Motion:
         motion = build_motion(
             self.forces, self.spacecraft, span, self.integrator, self.satellite.accelerometer
         )
@@ -43,7 +43,7 @@ class Flight:
             return replace(motion, forces=(*motion.forces, Empirical(tuple(added), tuple(added.values()))))
         return motion
 
-    def propagated(self, span: Span) -> xr.Dataset:
+    def propagated(self, span: TimeLimits) -> xr.Dataset:
         """The trajectory over `span`. If it ends early, the attribute `stop` has the cause and the remedy."""
         notes = {}
         try:

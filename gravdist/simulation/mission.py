@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from gravdist.arrays import Times
-from gravdist.dynamics.assembly import Span, gravity_model
+from gravdist.dynamics.assembly import TimeLimits, gravity_model
 from gravdist.dynamics.formation import trailing_state
 from gravdist.dynamics.propagation import check_start
 from gravdist.earth.time import DAY, add_seconds, as_epoch
@@ -42,7 +42,7 @@ class Interval:
         return self.start + self.step * np.arange(self.first, self.stop)
 
     @property
-    def span(self) -> Span:
+    def span(self) -> TimeLimits:
         return self.start + self.step * max(self.first - 1, 0), self.start + self.step * (self.stop - 1)
 
 

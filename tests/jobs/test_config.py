@@ -66,7 +66,8 @@ def test_letter_case_hyphens_and_typeset_characters_change_nothing_but_paths_kee
 
 @pytest.mark.parametrize("kind", [k for k in template_summaries() if "[solution]" in template(k)])
 def test_every_recover_template_is_valid(kind):
-    assert load_config(RecoverConfig, tomllib.loads(template(kind))).solution.max_degree >= 20
+    degree = load_config(RecoverConfig, tomllib.loads(template(kind))).solution.max_degree
+    assert degree == 2 if kind == "laser" else degree >= 20
 
 
 def test_bad_input_exits_with_2_before_a_cluster_starts(tmp_path, command):

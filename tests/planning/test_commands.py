@@ -69,7 +69,7 @@ def test_templates_hold_the_defaults(study):
         ("errors --days -1", "Use 0.1 to"),
         ("decay --mass 0", "greater than 0"),
         ("triangle --radius 1e5", "Use 15,000,000 to 200,000,000 m"),
-        ("triangle --start 2200-01-01", "the table runs from"),
+        ("triangle --start 2200-01-01", "Choose epochs from 1900-01-01 to 2053-10-01"),
     ],
 )
 def test_impossible_input_is_refused_with_the_range(arguments, message, command, tmp_path):

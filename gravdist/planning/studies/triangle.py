@@ -10,6 +10,7 @@ from gravdist.arrays import Times
 from gravdist.dynamics import ForceSettings, Motion
 from gravdist.dynamics.assembly import build_forces
 from gravdist.earth.eop import check_covered
+from gravdist.earth.ephemerides import body_position
 from gravdist.earth.time import add_seconds, as_epoch, seconds_since
 from gravdist.harmonics import egm96
 from gravdist.messages import warn
@@ -31,7 +32,9 @@ _ARMS = ("1–2", "2–3", "3–1")
 
 
 def study(settings: TriangleStudy, sweep: Sweep) -> Findings:
-    check_covered(add_seconds(as_epoch(settings.start), np.array([0, DAY * settings.days])))
+    ends = add_seconds(as_epoch(settings.start), np.array([0, DAY * settings.days]))
+    body_position("sun", ends)  # refuses epochs beyond the ephemeris, before a cluster starts
+    check_covered(ends)
     groups = [ALL, *_GROUPS]
     flights = dict(zip(groups, sweep.run(flight, groups, settings, description="Forces"), strict=True))
     rows = [figures(group, data, settings.radius) for group, data in flights.items()]
