@@ -13,7 +13,7 @@ from gravdist.execution.local import local_cluster
 from gravdist.execution.tasks import run_task
 from gravdist.messages import recorded_warnings, repeat_warnings
 from gravdist.store.lock import exclusive
-from tests import missions
+from tests import missions, pair_mission
 from tests.execution.watching import batches_stored, wait_until
 
 SHORT_BATCHES = {"batch_hours": 6}
@@ -158,3 +158,18 @@ def test_a_full_disk_is_a_clear_error_and_the_run_resumes(tmp_path, campaign, cl
     assert "Traceback" not in process.log.read_text()
     gravdist.recover(config, tmp_path / "out", client)
     campaign.assert_undisturbed(tmp_path / "out")
+
+
+@pytest.mark.validation
+def test_linked_arcs_with_estimated_noise_survive_a_kill_and_another_worker_count(tmp_path, client, start):
+    group = pair_mission.observations(pair_mission.fly(missions.truth(6), 1))
+    for key in ("orbits", "accelerometers", "attitudes"):
+        group[key] = [missions.stored(data, tmp_path / f"{key}{k}.zarr") for k, data in enumerate(group[key])]
+    group["ranging"] = missions.stored(group["ranging"], tmp_path / "ranging.zarr")
+    config = missions.write_config(missions.config(6, group, run={"batch_hours": 12}), tmp_path / "pair.toml")
+    process = start("gravdist", "recover", config, "--out", tmp_path / "out", "--workers", 1)
+    wait_until(lambda: "Noise: 2/2" in process.log.read_text(), 300)
+    os.killpg(process.pid, signal.SIGKILL)
+    process.wait()
+    resumed, undisturbed = (gravdist.recover(config, out, client).field for out in (tmp_path / "out", None))
+    assert abs(missions.in_formal_errors(resumed, undisturbed)).max() < 1e-3
