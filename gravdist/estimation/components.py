@@ -155,13 +155,15 @@ def estimate_variances(
     return variances
 
 
-def isolate_bad_chunks(fits: Sequence[PostFit], weights: Weights, accounting: Accounting) -> Tally:
+def isolate_bad_chunks(
+    fits: Sequence[PostFit], weights: Weights, accounting: Accounting, first: Tally
+) -> Tally:
     """The tally once bad chunks have their own variances, and no longer degrade those they are linked to."""
     arcs, kept = (
         [fit.arc.equations for fit in fits],
         [[part.kept for part in fit.arc.channels] for fit in fits],
     )
-    records, evidence = tally(fits, weights, accounting)
+    records, evidence = first
     for _ in range(_ITERATIONS):
         if not arcs_matter(records, chunks := arc_variances(records)):
             break

@@ -1,7 +1,7 @@
 """What the post-fit residuals of many arcs say about their noise, in a form that adds up across batches."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -98,14 +98,18 @@ def tally(fits: Sequence[PostFit], weights: Weights, accounting: Accounting) -> 
 
 
 def residual_table(
-    fits: Sequence[PostFit], weights: Weights, accounting: Accounting, isolated: Tally | None = None
+    fits: Sequence[PostFit],
+    weights: Weights,
+    accounting: Accounting,
+    isolate: Callable[[Tally], Tally] | None = None,
 ) -> xr.Dataset:
     """The `RECORD`s, the evidence, periodograms by channel, and the RMS residual along the ground track.
 
-    Factors and evidence are those of the `isolated` tally, if there is one.
+    Factors and evidence are those of the tally that `isolate` makes of the first, if it is given.
     """
     records, evidence = tally(fits, weights, accounting)
-    if isolated:
+    if isolate:
+        isolated = isolate((records, evidence))
         records = [
             record | {"factor": other["factor"]} for record, other in zip(records, isolated[0], strict=True)
         ]

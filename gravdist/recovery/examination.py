@@ -1,5 +1,6 @@
 """Tasks that look at the residuals of a batch."""
 
+from functools import partial
 from itertools import islice
 
 import numpy as np
@@ -41,7 +42,10 @@ def examine(batch: Batch, group: Group, correction: Array, accounting: Accountin
     save_series(fits, f"{folder}/{batch.key}")
     isolates = group.policy.weigh_arcs and any(fit.arc.continues for fit in fits)
     table = residual_table(
-        fits, weights, accounting, isolate_bad_chunks(fits, weights, accounting) if isolates else None
+        fits,
+        weights,
+        accounting,
+        partial(isolate_bad_chunks, fits, weights, accounting) if isolates else None,
     )
     signal, error = 0.0, 0.0
     if fits:
