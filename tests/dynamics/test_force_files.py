@@ -12,7 +12,7 @@ from gravdist.dynamics.forces.ocean_tides import OceanTides
 from gravdist.dynamics.settings import AccelerometerSettings
 from gravdist.earth.epochs import Epochs
 from gravdist.earth.time import DAY, add_seconds
-from gravdist.errors import InputError
+from gravdist.errors import GravdistWarning, InputError
 from gravdist.formats import load_field, write, write_field
 from gravdist.formats.models.space_weather import read_space_weather
 from gravdist.formats.models.tide_tables import read_ocean_pole_tide, read_prograde_tides
@@ -138,8 +138,14 @@ def test_dealiasing_reads_its_span_and_interpolates(tmp_path):
     assert force.acceleration(epochs, *STATE) == pytest.approx(
         rotate_back(epochs.rotation, expected), abs=1e-18
     )
+    (force,) = build_forces(settings, normal_field())
     with pytest.raises(InputError, match="do not cover 2019-09-05 12"):
-        build_forces(settings, normal_field())[0].acceleration(Epochs("2019-09-05T12"), *STATE)
+        force.acceleration(Epochs("2019-09-05T12"), *STATE)
+    for day in (4, 6):  # before a missing day, and at the end
+        last = force.times[force.times < np.datetime64(f"2019-09-0{day + 1}")][-1]
+        with pytest.warns(GravdistWarning, match=f"dealiasing data lack 2019-09-0{day + 1} 00:00"):
+            held = force.at(last + np.timedelta64(1, "h"))
+        assert np.array_equal(held.c, force.at(last).c)
 
 
 def test_time_variable_field_is_followed(real_data):

@@ -10,13 +10,14 @@ from gravdist.dynamics.varying import Patterns, VaryingField
 from gravdist.earth.epochs import Epochs
 from gravdist.earth.time import format_epoch
 from gravdist.errors import InputError
+from gravdist.messages import warn
 
 
 @dataclass(frozen=True, eq=False)
 class SampledField(VaryingField):
     """`c` and `s` [time, n, m], linear in between.
 
-    The last set holds for one more interval, so that a day's file serves the whole day.
+    A set with no successor holds for one `interval`, with a warning: a day's file serves the whole day.
     """
 
     name: str
@@ -41,9 +42,17 @@ class SampledField(VaryingField):
                 "Add the file of that day, or switch the force off under [forces].",
             )
         for index in np.unique(before):
-            group, pair = np.flatnonzero(before == index), [index, min(index + 1, len(self.times) - 1)]
-            length = max(self.times[pair[1]] - self.times[index], self.interval)
-            part = (epochs.times[group] - self.times[index]) / length
+            group, following = np.flatnonzero(before == index), self.times[index] + self.interval
+            is_held = following not in self.times[index : index + 2]
+            pair, part = (
+                [index, index + (not is_held)],
+                (epochs.times[group] - self.times[index]) / self.interval,
+            )
+            if is_held and part.any():
+                warn(
+                    f"The {self.name} data lack {format_epoch(following)}, so their values of "
+                    f"{format_epoch(self.times[index])} are held until then. Add the file of that day."
+                )
             patterns = Patterns.of(self.c[pair], self.s[pair], self.gm, self.radius)
             yield group, np.column_stack([1 - part, part]), patterns
 
