@@ -13,7 +13,6 @@ from gravdist.estimation.solvers import SingularError, Solution
 from gravdist.estimation.weighting import Weights
 from gravdist.messages import say
 from gravdist.recovery.passes import Passes
-from gravdist.recovery.plan import Plan
 from gravdist.recovery.problem import Group
 
 LINEAR_ENOUGH = 0.1
@@ -41,27 +40,21 @@ def adjust(
 
     Their estimation starts from those of the `earlier` groups, which are of the period before.
     """
-    solution, rough = None, passes.plan.approximation()
-    groups = [_continued(group, earlier) for group in groups]
-    if earlier and not any(group.linearisation.weights.arc_variances for group in earlier):
-        rough = None  # with data as clean as those, one pass is likely to do
+    # After a period without bad arcs, the weights are likely to fit at once.
+    is_clean = bool(earlier) and not any(group.linearisation.weights.arc_variances for group in earlier)
+    groups, solution = [_continued(group, earlier) for group in groups], None
+    may_approximate = max_passes > 2 and not is_clean
     while True:
-        is_searching = len(passes) < max_passes - 1 and any(
-            _has_spectra_to_find(group.policy) for group in groups
-        )
         before, is_last = solution, len(passes) + 1 >= max_passes
-        solution = _approximate(passes, groups, rough) if is_searching and max_passes > 2 else None
-        if is_exact := solution is None:
-            solution, rough = _exact(passes, groups, is_last), None
-        assert solution is not None
+        rough = _approximate(passes, groups) if may_approximate and not is_last else None
+        solution = rough or _exact(passes, groups, is_last)
         fits = passes.residuals(groups, solution)
         verdict = _judge(groups, fits, before, solution, passes.prior)
-        if is_exact and (verdict.converged or len(passes) >= max_passes):
+        if rough is None and (verdict.converged or len(passes) >= max_passes):
             break
         say(f"Pass {len(passes) + 1}: {verdict.reason}")
-        if verdict.converged:
-            rough = None
-        else:
+        may_approximate = rough is not None and not verdict.converged
+        if not verdict.converged:
             groups = _improved(passes, groups, fits, solution, verdict)
     passes.tidy()
     groups = [replace(group, variance=group.variance * verdict.scale) for group in groups]
@@ -84,10 +77,12 @@ def _sampling(weights: Weights) -> dict[str, float]:
     return {name: noise.step for name, noise in weights.noise.items()}
 
 
-def _approximate(passes: Passes, groups: Sequence[Group], plan: Plan | None) -> Solution | None:
-    """None if there is no such solver, or if it fails: the exact one may still succeed."""
-    with suppress(SingularError):
-        return passes.solve(groups, plan) if plan else None
+def _approximate(passes: Passes, groups: Sequence[Group]) -> Solution | None:
+    """None if it would not pay, or if it fails: the exact solver may still succeed."""
+    plan = passes.plan.approximation(is_first=not len(passes))
+    if plan and any(_has_spectra_to_find(group.policy) for group in groups):
+        with suppress(SingularError):
+            return passes.solve(groups, plan)
     return None
 
 

@@ -23,6 +23,7 @@ _USABLE = 0.75  # of a worker's memory limit: at 80 % Dask stops giving it tasks
 _NOMINAL_RATE = 3e10  # operations a second and slot. A measured one would make the choice unrepeatable.
 _STAIRCASE = 0.6  # what is left of rows × unknowns², as low degrees need fewer rows
 _ITERATIONS = {"iterative": 30, "approximate": 12, "semi-analytic": 0}
+_SINGLE = 0.65  # what mixed precision leaves of its time
 _APPROXIMATE_FROM = 120.0  # seconds a pass
 _MIXED_FROM = 48  # the degree from which the products outweigh all else
 _AMPLE = 4  # independent rows for each unknown: with fewer, N is too ill-conditioned for single precision
@@ -38,6 +39,7 @@ class Workload:
     samples: float  # in an arc, of all channels
     rank: float  # independent rows in an arc
     node_rows: float  # rows of partials in an arc
+    daily_rank: float = 0.0  # those of its independent rows that a daily field reaches
 
 
 @dataclass(frozen=True)
@@ -65,9 +67,9 @@ class Plan:
         unknowns, node_rows = len(self.layout), max(work.node_rows for work in self.workloads)
         if self.has_matrix:
             single = 0 if self.single_from is None else unknowns / 2
-            return _PROCESS + 8 * unknowns * (
-                self.height + min(0.45 * self.height, 1800) + node_rows + TILE + single
-            )
+            held = max(work.daily_rank * work.arcs / work.batches for work in self.workloads)
+            rows = self.height + min(0.45 * self.height, 1800) + node_rows + TILE + single + 2 * held
+            return _PROCESS + 8 * (unknowns * rows + min(held, unknowns) ** 2)
         arcs = max(work.arcs / work.batches for work in self.workloads)
         return _PROCESS + 8 * (3 * self._block_entries + 500 * unknowns + 2 * arcs * node_rows**2)
 
@@ -84,14 +86,15 @@ class Plan:
         return 8 * self._block_entries * copies + (arcs if self.solver == "iterative" else 0)
 
     def seconds(self, rate: float = _NOMINAL_RATE) -> float:
-        """Of one pass, if a slot multiplies matrices at `rate` operations a second."""
+        """Of one pass with its residuals, if a slot multiplies matrices at `rate` operations a second."""
         unknowns, total = len(self.layout), 0.0
         for work in self.workloads:
             # Everything but BLAS runs at a small share of its rate, hence the large factors.
-            per_arc = 6e8 + work.samples * work.node_rows**2 + 70 * work.node_rows * unknowns
+            per_arc = 1.2e9 + work.samples * work.node_rows**2 + 70 * work.node_rows * unknowns
             if self.has_matrix:
                 per_arc = (per_arc + 2 * work.rank * work.node_rows * unknowns) * -(-unknowns // self.height)
-                per_arc += _STAIRCASE * work.rank * unknowns**2
+                share = _STAIRCASE * (1.0 if self.single_from is None else _SINGLE)
+                per_arc += share * work.rank * unknowns**2
             else:
                 per_arc += (100 + 10 * _ITERATIONS[self.solver]) * work.node_rows * unknowns
             total += work.arcs * per_arc / min(self.slots, work.batches * -(-unknowns // self.height))
@@ -109,12 +112,17 @@ class Plan:
             "Time": f"about {duration(seconds)} a pass; estimating the noise takes two to four passes",
         }
 
-    def approximation(self) -> "Plan | None":
-        """A much cheaper way to the residuals, if the matrix takes long and there is one."""
-        rough = replace(self, solver="approximate")
+    def approximation(self, is_first: bool = True) -> "Plan | None":
+        """A cheaper way to the residuals, if the exact one takes long and there is one.
+
+        The first pass is never the last. After it, k more are needed, 1.5 on average. They cost k a + e with
+        approximate passes and k e without, so those pay only if the exact one has e > 3 a.
+        """
+        rough, alone = replace(self, solver="approximate"), replace(self, slots=1)
         if self.solver == "iterative":  # which spares all passes but the last the samples of their errors
-            return rough if replace(self, slots=1).seconds() > 2 * _APPROXIMATE_FROM else None
-        return rough if self.has_matrix and self.starts_approximately else None
+            return rough if alone.seconds() > 2 * _APPROXIMATE_FROM else None
+        pays = is_first or alone.seconds() > 3 * replace(rough, slots=1).seconds()
+        return rough if self.has_matrix and self.starts_approximately and pays else None
 
     def keep(self, work: str) -> None:
         """Store the choices that shape the checkpoints in `work`, for `resumed_plan`."""
@@ -147,7 +155,7 @@ def choose_plan(executor: Executor, solver: str, layout: Layout, workloads: Sequ
     for plan in candidates:
         if plan.memory <= budget:
             rough = replace(plan, solver="approximate")
-            pays = plan.has_matrix and plan.seconds() > max(_APPROXIMATE_FROM, 2 * rough.seconds())
+            pays = plan.has_matrix and plan.seconds() > max(_APPROXIMATE_FROM, 1.5 * rough.seconds())
             plan = replace(plan, starts_approximately=bool(pays and rough.memory <= plan.memory))
             mixed = replace(plan, single_from=single_precision_from(layout))
             is_ample = sum(work.arcs * work.rank for work in workloads) > _AMPLE * len(layout)

@@ -75,7 +75,7 @@ def set_up(executor: Executor, config: RecoverConfig, period: Period, work: str)
         weights = first_weights(prefit, policy, observable.outlier_threshold)
         records = prefit[list(RECORD)].isel(record=prefit["samples"].values > 0)
         covered = _seconds_covered(batches, records)
-        workloads.append(load := _workload(records, len(batches), covered))
+        workloads.append(load := _workload(records, problem, len(batches), covered))
         start = Linearisation(problem, weights, np.zeros(len(layout)))
         groups.append(Group(start, batches, policy.under(weights), load.arcs * _in_band(records)))
         seconds += covered
@@ -151,13 +151,15 @@ def _seconds_covered(batches: Sequence[Batch], prefit: xr.Dataset) -> float:
     return max(1.0, min(by_rows, sum(batch.span.seconds for batch in batches)))
 
 
-def _workload(prefit: xr.Dataset, batches: int, seconds: float) -> Workload:
+def _workload(prefit: xr.Dataset, problem: Problem, batches: int, seconds: float) -> Workload:
     arcs = len(np.unique(prefit["start"]))
     duration = max(float(prefit["duration"].mean()), 1.0)
     nodes = 2.1 * float(prefit["band"].max()) * duration + 24
     rank = float(np.minimum(prefit["samples"], nodes * (prefit["band"] > 0)).sum()) / arcs
     node_rows = nodes * min(prefit.sizes["record"] / arcs, 6)
-    return Workload(batches, seconds / duration, float(prefit["samples"].sum()) / arcs, rank, node_rows)
+    samples, reach = float(prefit["samples"].sum()) / arcs, problem.daily_degree / problem.layout.max_degree
+    daily_rank = rank * (1 + reach) / 2 if reach else 0.0  # the lowest degrees take half of the rows
+    return Workload(batches, seconds / duration, samples, rank, node_rows, daily_rank)
 
 
 def _in_band(prefit: xr.Dataset) -> float:

@@ -156,6 +156,22 @@ def test_a_run_keeps_its_plan_on_a_cluster_of_another_size_or_memory(tmp_path, c
     assert run(large, "b") == tiled
 
 
+def test_passes_after_the_first_are_approximate_only_where_that_is_far_cheaper():
+    cluster = Machines(2, 8)
+    ranging = choose_plan(cluster, "direct", Layout(96), [Workload(30, 1440, 2520, 90, 540)])
+    gradients = choose_plan(cluster, "direct", Layout(120), [Workload(16, 768, 7200, 420, 420)])
+    assert ranging.approximation() and not ranging.approximation(is_first=False)
+    assert gradients.approximation() and gradients.approximation(is_first=False)
+
+
+def test_the_plan_counts_the_rows_that_a_daily_field_holds():
+    plain, daily = (
+        choose_plan(Machines(2, 8), "direct", Layout(96), [Workload(30, 1440, 2520, 90, 540, rank)]).memory
+        for rank in (0, 64)
+    )
+    assert daily - plain > 8 * 48 * 64 * len(Layout(96))
+
+
 def test_a_recovery_is_replayed_where_a_new_run_would_choose_another_solver(tmp_path, monkeypatch, capsys):
     data = missions.lnof_gradients(missions.truth(4), np.arange(0, 43_200, 60.0), 3e-12)
     config = missions.config(4, {"kind": "gradients", "files": data, "sigma": 3e-12})
