@@ -22,7 +22,7 @@ from gravdist.harmonics import Layout, NodePartials, stacked_matrix
 TOLERANCE = 1e-7
 """What is dropped, as a share of the amplitude of each degree in the arc."""
 
-_SKETCH = 12  # random combinations that stand for the coefficients of one degree
+_SKETCH, _THIN_SKETCH = 12, 2  # random combinations that stand for the coefficients of one degree
 _STEPS = 10
 _LOW_DEGREES = 20  # with fewer in double precision, a reference as poor as EGM96 costs a second pass
 _ROUNDING = 1e-15  # of a Gram matrix
@@ -175,16 +175,21 @@ def _columns_of(layout: Layout, degrees: range) -> slice:
 
 def _new_directions(mixing: Array, partials: Array, band: Layout, basis: Array) -> Array:
     """Orthonormal columns that, together with `basis`, span what the degrees of `band` do to the rows."""
-    new = _beyond(basis, _probe(mixing, partials, band, _SKETCH))
-    if new.shape[1] > 0.8 * _SKETCH * (band.max_degree + 1 - band.min_degree):  # it may not have seen all
-        new = _beyond(basis, _probe(mixing, partials, band, 2 * band.max_degree + 1))
+    if basis.shape[1] == len(basis):
+        return basis[:, :0]
+    degrees = np.arange(band.min_degree, band.max_degree + 1)
+    # Beyond the lower bands, what a degree adds is nearly all added by the two highest as well.
+    widths = np.where((degrees < band.max_degree - 1) & bool(basis.size), _THIN_SKETCH, _SKETCH)
+    new = _beyond(basis, _probe(mixing, partials, band, widths))
+    if new.shape[1] > 0.8 * widths.sum():  # it may not have seen all
+        new = _beyond(basis, _probe(mixing, partials, band, 2 * degrees + 1))
     return new
 
 
-def _probe(mixing: Array, partials: Array, band: Layout, width: int) -> Array:
-    """Up to `width` columns per degree that span what its coefficients do to the arc, of unit mean length."""
+def _probe(mixing: Array, partials: Array, band: Layout, most: Indices) -> Array:
+    """At `most` so many columns by degree that span what it does to the arc, of unit mean length."""
     samples = []
-    for degree in range(band.min_degree, band.max_degree + 1):
+    for degree, width in enumerate(most.tolist(), band.min_degree):
         columns = partials[:, _columns_of(band, range(degree, degree + 1))].T
         samples.append(columns if len(columns) <= width else _sketch(width, len(columns)) @ columns)
     probe = mixing @ np.concatenate(samples).T

@@ -122,7 +122,7 @@ def _fill_partials(
 
     latest, older = np.zeros((top + 1, count)), np.zeros((top + 1, count))
     y = np.zeros((top + 1 + rungs, 2, count))  # one degree of Y, from order −rungs on
-    cosine, sine = np.empty(count), np.empty(count)
+    unused = np.empty(count)
     for level in range(top + 1):
         latest, older = older, latest
         for m in range(level):
@@ -146,18 +146,17 @@ def _fill_partials(
         for m in range(n + 1):
             column = n * n - min_degree * min_degree + 2 * m
             for f in range(len(weights)):
-                cosine.fill(0.0)
-                sine.fill(0.0)
-                for k in range(shifts):
-                    factor = ladder[n, m, k]
-                    for p in range(count):
-                        real, imag = factor * y[m + k, 0, p], factor * y[m + k, 1, p]
-                        cosine[p] += weights[f, k, 0, p] * real - weights[f, k, 1, p] * imag
-                        sine[p] += weights[f, k, 0, p] * imag + weights[f, k, 1, p] * real
-                target = out[column - (m > 0), first_row + f * count :]
-                for p in range(count):
-                    target[p] = cosine[p]
-                if m > 0:
-                    target = out[column, first_row + f * count :]
-                    for p in range(count):
-                        target[p] = sine[p]
+                rows = slice(first_row + f * count, first_row + (f + 1) * count)
+                sine = out[column, rows] if m else unused
+                _sum_shifts(ladder[n, m], y[m:], weights[f], out[column - (m > 0), rows], sine)
+
+
+@kernel
+def _sum_shifts(factors: Array, y: Array, weights: Array, cosine: Array, sine: Array) -> None:
+    """Σₖ factorₖ weightₖ Yₖ, in real and imaginary part."""
+    for k in range(len(factors)):
+        factor = factors[k]
+        for p in range(len(cosine)):
+            real, imag = factor * y[k, 0, p], factor * y[k, 1, p]
+            cosine[p] = (cosine[p] if k else 0.0) + weights[k, 0, p] * real - weights[k, 1, p] * imag
+            sine[p] = (sine[p] if k else 0.0) + weights[k, 0, p] * imag + weights[k, 1, p] * real

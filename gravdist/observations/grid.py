@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from gravdist.arrays import Array, rotate
+from gravdist.arrays import Array, Indices, rotate
 from gravdist.dynamics import Force, total_acceleration
 from gravdist.dynamics.varying import VaryingField
 from gravdist.earth.epochs import Epochs
@@ -70,6 +70,12 @@ class ArcGrid:
         sampler = self._samplers[key]
         return values[sampler] if isinstance(sampler, np.ndarray | slice) else sampler @ values
 
+    def thinned(self, evaluate: Callable[[Indices], Array], step: float) -> Array:
+        """On the grid, smooth values that `evaluate` gives at some of its epochs, at most `step` s apart."""
+        chosen, spread = _thinning(len(self.seconds), max(1, int(step / self.seconds[1])))
+        values = evaluate(chosen)
+        return np.asarray(spread @ values.reshape(len(chosen), -1)).reshape(-1, *values.shape[1:])
+
     def acceleration(self, forces: Sequence[Force], position: Array, velocity: Array) -> Array:
         """Of `forces` along a smooth GCRS orbit on the grid. Fields of high degree are evaluated at nodes."""
         costly = [force for force in forces if isinstance(force, VaryingField) and self._is_smooth(force)]
@@ -122,6 +128,12 @@ def _interpolated(values: Array, places: Array) -> Array:
 def _sampler(count: int, places: bytes) -> Any:
     """From an even grid on [−1, 1] to other places."""
     return interpolation_matrix(np.linspace(-1.0, 1.0, count), np.frombuffer(places), _POINTS)
+
+
+@lru_cache(maxsize=8)
+def _thinning(count: int, stride: int) -> tuple[Indices, Any]:
+    chosen = np.linspace(0, count - 1, max(-(-(count - 1) // stride), _POINTS) + 1).round().astype(int)
+    return chosen, interpolation_matrix(chosen.astype(float), np.arange(float(count)), _POINTS)
 
 
 @lru_cache(maxsize=16)

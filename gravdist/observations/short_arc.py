@@ -13,7 +13,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from gravdist.arrays import Array, Mask, median, norm, rotate, rotate_back, rotate_tensor
+from gravdist.arrays import Array, Indices, Mask, median, norm, rotate, rotate_back, rotate_tensor
 from gravdist.dynamics import Force
 from gravdist.earth.frames import orbital_rotation
 from gravdist.errors import InputError
@@ -34,6 +34,7 @@ POSITION_CHANNELS = AXES
 FEWEST_POSITIONS = 10
 
 _TENSOR_DEGREE = 60  # higher degrees change G by under 1e-6
+_TENSOR_STEP = 15.0  # s: six samples to a cycle of that degree
 _NEAR = 0.5  # m from the curve, within which the linearisation is good to 1e-9 m/s
 _LOST = 2000.0  # m
 _ROUNDS = 5
@@ -160,12 +161,16 @@ class ShortArc:
             of_field = rotate_back(rotation, part.acceleration(self.earth_fixed))
             return of_field + grid.acceleration(forces, position, velocity)
 
+        def tensors(epochs: Indices) -> Array:
+            gradients = _coarse(field).gradients(self.earth_fixed[epochs])
+            return rotate_tensor(rotation[epochs].swapaxes(1, 2), gradients)
+
         acceleration = self._background.modelled(accelerations, grid.epochs.times, position)
         self.axes = orbital_rotation(position, velocity)
         parameters = self.surface.columns(self.axes.swapaxes(1, 2), self._noise)
         unexplained = acceleration + self.surface.known - curvature
         self._forcing = np.concatenate([parameters, unexplained[:, :, None]], axis=2)
-        self._tensor = rotate_tensor(rotation.swapaxes(1, 2), _coarse(field).gradients(self.earth_fixed))
+        self._tensor = grid.thinned(tensors, _TENSOR_STEP)
         self._transition = _transition_matrices(self._tensor, _halfway(self._tensor), grid.seconds[1])
         # The last three columns of the inverse, which a symplectic matrix gives away.
         rows = self._transition[:, :3]
