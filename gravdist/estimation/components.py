@@ -5,7 +5,7 @@ multiplies it by its weighted sum of squared residuals over its redundancy. The 
 restricted maximum likelihood estimate.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
@@ -25,9 +25,9 @@ from gravdist.estimation.residuals import (
     usual_step,
 )
 from gravdist.estimation.robust import GROSS, arc_variances, arcs_matter, gross_variances
-from gravdist.estimation.smoothing import PostFit, smooth
+from gravdist.estimation.smoothing import smooth
 from gravdist.estimation.spectra import through_knots
-from gravdist.estimation.weighting import DAILY, Weights, daily_knots, screen, weigh_arcs
+from gravdist.estimation.weighting import DAILY, NEGLIGIBLE, Weights, daily_knots, screen, weigh_arcs
 
 SETTLED = 0.15
 """A change of variance below this share is not worth another pass: it moves formal errors by 7 %."""
@@ -38,7 +38,6 @@ _LARGEST_STEP = 1e6  # of a variance at once; keeps exact data from making it ze
 _LEAST_PROCESS_NOISE = (
     1e-13  # m/s²/√Hz: below the rounding of the orbit, and not so low that it cannot recover
 )
-_NEGLIGIBLE = 1e-12  # m/s²/√Hz: a hundredth of the best accelerometer's noise
 _FIRST_DAILY = 2e-3  # m: 1 mm of geoid at degree 2, which is above what dealiasing leaves
 _LEAST_DAILY = 1e-7
 _ITERATIONS = 25  # bounds the time spent on directions in which the likelihood is flat
@@ -66,7 +65,7 @@ class NoisePolicy:
 
     def under(self, weights: Weights) -> "NoisePolicy":
         """Process noise that is taken as absent stays so, until the residuals refute that."""
-        return replace(self, estimate_process=False) if _lacks_process_noise(weights) else self
+        return replace(self, estimate_process=False) if weights.lacks_process_noise else self
 
     def estimates(self, name: str) -> bool:
         return (
@@ -98,7 +97,7 @@ def first_weights(prefit: xr.Dataset, policy: NoisePolicy, outlier_threshold: fl
         noise,
         outlier_threshold,
         {},
-        dict.fromkeys(policy.process, _NEGLIGIBLE) if is_stated else policy.process,
+        dict.fromkeys(policy.process, NEGLIGIBLE) if is_stated else policy.process,
         policy.daily_degree,
         (_FIRST_DAILY,) * (daily_knots(policy.daily_degree)[-1] + 1) if policy.daily_degree else (),
     )
@@ -169,17 +168,20 @@ def estimate_variances(
 
 
 def isolate_bad_chunks(
-    fits: Sequence[PostFit], weights: Weights, accounting: Accounting, first: Tally
+    arcs: Iterable[ArcEquations], weights: Weights, accounting: Accounting, first: Tally
 ) -> Tally:
-    """The tally once bad chunks have their own variances, and no longer degrade those they are linked to."""
-    arcs, kept = (
-        [fit.arc.equations for fit in fits],
-        [[part.kept for part in fit.arc.channels] for fit in fits],
-    )
+    """The tally once bad chunks have their own variances, and no longer degrade those they are linked to.
+
+    The `arcs` are looked at only if there are any.
+    """
     records, evidence = first
+    kept: list[list[Mask]] = []
     for _ in range(_ITERATIONS):
         if not arcs_matter(records, chunks := arc_variances(records)):
             break
+        if not kept:
+            arcs = list(arcs)
+            kept = [screen(equations, weights) for equations in arcs]
         weights = replace(weights, arc_variances=chunks)
         records, evidence = tally(smooth(list(weigh_arcs(arcs, weights, kept))), weights, accounting)
     return records, evidence
@@ -197,7 +199,7 @@ class GroupFit:
             policy.under(weights),
             accounting,
         )
-        self._may_lack_process_noise = policy.estimate_process and _lacks_process_noise(weights)
+        self._may_lack_process_noise = policy.estimate_process and weights.lacks_process_noise
         self.channels = by_channel(table)
         self.evidence = pooled_evidence(table, weights, accounting)
 
@@ -293,10 +295,6 @@ class GroupFit:
             if rule.estimate != "nothing" and not rule.floor
         }
         return arc_variances(self._records(), free)
-
-
-def _lacks_process_noise(weights: Weights) -> bool:
-    return bool(weights.process) and np.allclose(list(weights.process.values()), _NEGLIGIBLE, atol=0)
 
 
 def _variances(weights: Weights, name: str, evidence: Evidence) -> Array:

@@ -19,6 +19,9 @@ _UNCORRELATED = 1e-6  # a regression coefficient that is only the rounding of a 
 PROCESS = "process noise"
 """Stands for the process noise of a chunk where the labels of its channels do."""
 
+NEGLIGIBLE = 1e-12
+"""The process noise that stands for none, in m/s²/√Hz: a hundredth of the best accelerometer's noise."""
+
 DAILY = "daily field"
 """The variance component of daily fields, with a knot for each half octave of degrees."""
 
@@ -33,6 +36,15 @@ class Weights:
     process: Mapping[str, float] = field(default_factory=dict)  # the amplitude of each component
     daily_degree: int = 0  # of the daily fields; 0 for none
     daily: tuple[float, ...] = ()  # by knot, n times their amplitude at degree n, in m of geoid
+
+    @property
+    def lacks_process_noise(self) -> bool:
+        return bool(self.process) and np.allclose(list(self.process.values()), NEGLIGIBLE, atol=0)
+
+    @property
+    def is_calm(self) -> bool:
+        """Whether no chunk has process noise, so that its fast terms need no parameters."""
+        return self.lacks_process_noise and not self.arc_variances
 
     def noise_of(self, name: str) -> NoiseModel:
         """A channel that turns up late starts from the model of the first."""

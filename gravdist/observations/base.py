@@ -64,6 +64,7 @@ class Background:
     fast_path: bool = True
     arc: Span | None = None  # the whole arc, where the equations are those of one of its linked chunks
     apriori: Apriori | None = None
+    is_calm: bool = False  # of the process noise, only what adds up over an arc counts
 
     def modelled(self, evaluate: Callable[[GravityField, Sequence[Force]], Array], *key: np.ndarray) -> Array:
         """`evaluate(field, forces)`, which is linear in both. `key` is all else that it depends on.

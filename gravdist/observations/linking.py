@@ -40,12 +40,15 @@ class ProcessNoise:
     derivative is a random walk.
     """
 
-    def __init__(self, terms: Terms, is_coloured: bool, measured: bool = False) -> None:
+    def __init__(
+        self, terms: Terms, is_coloured: bool, measured: bool = False, has_waves: bool = True
+    ) -> None:
         each = [(mode, axis, j) for mode, counts in terms for axis, n in enumerate(counts) for j in range(n)]
         self._walking = sorted({axis for _, axis, _ in each}) * is_coloured
         self._bending = list(SPLINE_AXES) * (is_coloured and measured)
         self.walks = [f"bias {'xyz'[axis]}" for axis in self._walking]
         self.walks += [f"smooth bias {'xyz'[axis]}" for axis in self._bending]
+        each = each if has_waves else []
         self.waves = [_component(*term) for term in each]
         own = sorted({(axis, j) for _, axis, j in each})  # those that one satellite feels
         self._axes, self._own_numbers = np.array(own, int).reshape(-1, 2).T
@@ -74,7 +77,7 @@ class ProcessNoise:
 
     def columns(self, seconds: Array, duration: float, bias_axes: Array, orbit_axes: Array) -> Array:
         """(N, 3, k): one satellite's accelerations. The columns of the axes (N, 3, 3) are directions."""
-        if not self.waves:
+        if not (self.waves or self.walks):
             return np.zeros((len(seconds), 3, 0))
         cosines = np.cos(
             np.pi * np.outer(seconds / duration, np.arange(self._own_numbers.max(initial=0) + 1))

@@ -81,10 +81,12 @@ class Orbiting(Observable):
         return names if are_estimated and self.estimates_process_noise else []
 
     def process_model(self, background: Background) -> ProcessNoise:
-        return NO_PROCESS_NOISE if background.arc is None else self._process_model
+        if background.arc is None:
+            return NO_PROCESS_NOISE
+        return self._process_model(background.is_calm)
 
     def first_process_noise(self) -> dict[str, float]:
-        names = (*self._process_model.walks, *self._process_model.waves)
+        names = (*(model := self._process_model()).walks, *model.waves)
         if self.process_noise is not None:  # these two modes are half the sum and half the difference
             halves = ("common", "differential")
             return {name: self.process_noise / 2 ** (name.startswith(halves) / 2) for name in names}
@@ -141,10 +143,11 @@ class Orbiting(Observable):
     def _has_accelerometer(self) -> bool:
         return any(role.startswith("accelerometer") for role in self.inputs())
 
-    @property
-    def _process_model(self) -> ProcessNoise:
-        if self.estimates_process_noise or self.process_noise:
-            return process_noise(self.PROCESS_TERMS, self.estimates_process_noise, self._has_accelerometer)
+    def _process_model(self, is_calm: bool = False) -> ProcessNoise:
+        if self.estimates_process_noise:
+            return process_noise(self.PROCESS_TERMS, True, self._has_accelerometer, not is_calm)
+        if self.process_noise:
+            return process_noise(self.PROCESS_TERMS, False, self._has_accelerometer)
         return NO_PROCESS_NOISE
 
 

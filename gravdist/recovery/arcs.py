@@ -25,7 +25,7 @@ from gravdist.recovery.problem import Problem
 class BatchArcs:
     """The arcs of a batch, compared with the reference field plus `correction`."""
 
-    def __init__(self, problem: Problem, batch: Batch, correction: Array) -> None:
+    def __init__(self, problem: Problem, batch: Batch, correction: Array, is_calm: bool = False) -> None:
         self._problem, observable = problem, problem.observable
         self.left_out: list[tuple[Span, int, str]] = []  # with the number of epochs, and why
         self.spans: dict[Span, Span | None] = {}  # each with the arc that it is linked into
@@ -43,7 +43,7 @@ class BatchArcs:
         is_costly = bool(forces) or self._reference.max_degree > problem.layout.max_degree
         self._memo = load_memo(self._memos) if is_costly else None
         self._is_new = not self._memo
-        background = Background(self._reference, forces, problem.layout, problem.fast_path)
+        background = Background(self._reference, forces, problem.layout, problem.fast_path, is_calm=is_calm)
         self._background = self._corrected(background, correction)
         observable.check(self._data, self._background)
         self.spans = dict(observable.cut(self._data, batch.span, batch.origin))

@@ -1,5 +1,6 @@
 """Tasks that look at the residuals of a batch."""
 
+from collections.abc import Iterator
 from functools import partial
 from itertools import islice
 
@@ -7,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from gravdist.arrays import Array
-from gravdist.estimation.arcs import NodeValues
+from gravdist.estimation.arcs import ArcEquations, NodeValues
 from gravdist.estimation.components import Variances, estimate_variances, isolate_bad_chunks
 from gravdist.estimation.noise import NoiseModel
 from gravdist.estimation.residuals import Accounting, residual_table
@@ -37,15 +38,23 @@ def examine(batch: Batch, group: Group, correction: Array, accounting: Accountin
     The residuals themselves and the fitted orbits and calibration go to a checkpoint in `folder`.
     """
     linearisation, weights = group.linearisation, group.linearisation.weights
-    arcs = BatchArcs(linearisation.problem, batch, correction)
+    arcs = BatchArcs(linearisation.problem, batch, correction, weights.is_calm)
     fits = smooth(list(weigh_arcs(arcs, weights)))
     save_series(fits, f"{folder}/{batch.key}")
+
+    def complete() -> Iterator[ArcEquations]:
+        """With all the process noise, which takes up a manoeuvre."""
+        if weights.is_calm:
+            yield from BatchArcs(linearisation.problem, batch, correction)
+        else:
+            yield from (fit.arc.equations for fit in fits)
+
     isolates = group.policy.weigh_arcs and any(fit.arc.continues for fit in fits)
     table = residual_table(
         fits,
         weights,
         accounting,
-        partial(isolate_bad_chunks, fits, weights, accounting) if isolates else None,
+        partial(isolate_bad_chunks, complete(), weights, accounting) if isolates else None,
     )
     signal, error = 0.0, 0.0
     if fits:

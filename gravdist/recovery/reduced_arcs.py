@@ -33,8 +33,9 @@ class _StoredBatch:
         return list(unpack(stored, self.linearisation.problem.layout))
 
     def _reduce_again(self) -> xr.Dataset:
-        arcs = BatchArcs(self.linearisation.problem, self.batch, self.linearisation.point)
-        return pack(list(reduce_arcs(weigh_arcs(arcs, self.linearisation.weights))))
+        weights = self.linearisation.weights
+        arcs = BatchArcs(self.linearisation.problem, self.batch, self.linearisation.point, weights.is_calm)
+        return pack(list(reduce_arcs(weigh_arcs(arcs, weights))))
 
 
 class NormalOperator:

@@ -27,9 +27,9 @@ from gravdist.recovery.problem import Linearisation
 FAN_IN = 4
 """Partial sums are merged this many at a time, until no more than this many are left."""
 
-_WORK_PER_WRITE = 20.0  # a task computes so many times as long as it takes to store its sum ...
+_WORK_PER_WRITE = 40.0  # a task computes so many times as long as it takes to store its sum ...
 _TASK_SECONDS = 300.0  # ... unless a crash would then lose more than this
-_CHEAP_WRITE = 0.25  # s
+_CHEAP_WRITE = 0.1  # s
 
 _LAST_SUMS: dict[int, tuple[str, Any]] = {}  # on a worker, by thread
 
@@ -194,7 +194,7 @@ def _add_batches(
     linearisation, tally, started = summation.linearisation, _Tally(), time.perf_counter()
     term = start = _last_sum(base)
     for batch in batches:
-        arcs = BatchArcs(linearisation.problem, batch, linearisation.point)
+        arcs = BatchArcs(linearisation.problem, batch, linearisation.point, linearisation.weights.is_calm)
         term = summation.compute(batch, map(tally.count, weigh_arcs(arcs, linearisation.weights)), term)
     keys, computed = tuple(batch.key for batch in batches), time.perf_counter()
     receipt = Partial(location, keys, tally.observations, tally.eliminated, tally.square_sum).plus(base)
