@@ -85,22 +85,24 @@ def full(root, degree, days, step):
 
 
 def loop(root, degree, days, step):
-    """The combination, and then its rivals."""
+    """The combination, against the floor of the gradients alone."""
+    combined, floor, *_ = combination(root, degree or 120, days, step, "direct")
+    speed = floor / combined.run.seconds
+    print(f"The floor is {floor:.0f} s: {speed:.1f} times the whole command (target 12).")
+    return speed >= 12 and 0.8 < combined.actual_over_formal < 1.25 and combined.run.gibibytes < 8
+
+
+def rivals(root, degree, days, step):
+    """The combination against each kind of data alone."""
     degree = degree or 120
-    combined, floor, folder, (gradients, orbit) = combination(root, degree, days, step, "direct")
-    exact = combined.run.seconds - max(at for at, line in combined.run.lines if line.startswith("Pass"))
-    print(
-        f"The floor is {floor:.0f} s: {floor / exact:.1f} times the last pass with the results (target 8), "
-        f"{floor / combined.run.seconds:.1f} times the whole command.",
-        flush=True,
-    )
+    combined, _, folder, (gradients, orbit) = combination(root, degree, days, step, "iterative")
     white = solve(folder, "white", degree, gradients, solver="iterative", max_passes=1)
     alone = solve(folder, "decorrelated", degree, gradients, solver="iterative", max_passes=2)
     # The orbit alone does not determine the highest degrees.
     tracked = solve(folder, "orbit", degree, orbit, solver="iterative", max_passes=1, regularisation="kaula")
     is_ranked = combined.error < min(alone.error, tracked.error) and alone.error < white.error
     is_honest = all(0.8 < each.actual_over_formal < 1.25 for each in (alone, combined))
-    return is_ranked and is_honest and floor / exact >= 8
+    return is_ranked and is_honest
 
 
 @dataclass(frozen=True)
@@ -231,12 +233,12 @@ def campaign(root, days, step, **_):
     return runs[1].gibibytes < 1.25 * runs[0].gibibytes and 0.8 < ratio < 1.25
 
 
-CASES = {"loop": loop, "full": full, "reader": reader, "campaign": campaign}
+CASES = {"loop": loop, "rivals": rivals, "full": full, "reader": reader, "campaign": campaign}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="+", choices=CASES)
-    parser.add_argument("--degree", type=int, help="default: 120 for loop, and 250 for full")
+    parser.add_argument("--degree", type=int, help="default: 250 for full, and otherwise 120")
     parser.add_argument("--days", type=int, help="default: enough for the degree; 258 for the campaign")
     parser.add_argument("--step", type=float, default=1.0, help="seconds between samples")
     parser.add_argument("--folder", type=Path, help="keep the simulated data here, to use them again")
