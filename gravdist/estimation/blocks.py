@@ -60,13 +60,15 @@ class BlockNormals:
     """Accumulates the order blocks of AᵀA, and the whole of Aᵀl.
 
     Of an arc with more than `rows_per_arc` rows, the blocks take that many random combinations. Their
-    expectation is the same, and over many arcs their noise is small.
+    expectation is the same, and over many arcs their noise is small. Those rows are also rotated, so that
+    `strongest` (unknowns, k) holds the largest `strong_rows` of them.
     """
 
-    def __init__(self, layout: Layout, rows_per_arc: int) -> None:
+    def __init__(self, layout: Layout, rows_per_arc: int, strong_rows: int = 0) -> None:
         self._blocks = OrderBlocks(layout)
         self.right_side = np.zeros(len(layout))
-        self._rows_per_arc = rows_per_arc
+        self._rows_per_arc, self._strong_rows = rows_per_arc, strong_rows
+        self.strongest: Array = np.zeros((len(layout), 0))
         self._pending: list[Array] = []
         self._carried: Array = np.zeros((len(layout), 0))
 
@@ -93,6 +95,9 @@ class BlockNormals:
             for members, block in self._blocks:
                 chosen = columns[members]
                 block += chosen @ chosen.T
+            if self._strong_rows:
+                both = np.hstack([self.strongest, columns])
+                self.strongest = both @ np.linalg.eigh(both.T @ both)[1][:, -self._strong_rows :]
 
 
 @lru_cache(maxsize=4)

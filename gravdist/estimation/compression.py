@@ -22,7 +22,7 @@ from gravdist.harmonics import Layout, NodePartials, stacked_matrix
 TOLERANCE = 1e-7
 """What is dropped, as a share of the amplitude of each degree in the arc."""
 
-_SKETCH, _THIN_SKETCH = 12, 2  # random combinations that stand for the coefficients of one degree
+_SKETCH = 12  # random combinations that stand for the coefficients of one degree
 _STEPS = 10
 _LOW_DEGREES = 20  # with fewer in double precision, a reference as poor as EGM96 costs a second pass
 _ROUNDING = 1e-15  # of a Gram matrix
@@ -107,7 +107,7 @@ def compressed_rows(arcs: Iterable[ReducedArc], before: int) -> Iterator[Rows]:
             parts = [replace(part, layout=band) for part in arc.partials]
             partials = stacked_matrix(parts, carried[:, columns].T if arc.carried else None)
             if columns.start < before:
-                new = _new_directions(mixing, partials, band, basis)
+                new = _new_directions(mixing, partials, band, basis, len(mixing) / layout.max_degree)
                 steps.append(
                     (columns.start, slice(len(rows), len(rows) + new.shape[1]), new.T @ arc.residual)
                 )
@@ -173,16 +173,21 @@ def _columns_of(layout: Layout, degrees: range) -> slice:
     return slice(degrees.start**2 - layout.min_degree**2, degrees.stop**2 - layout.min_degree**2)
 
 
-def _new_directions(mixing: Array, partials: Array, band: Layout, basis: Array) -> Array:
-    """Orthonormal columns that, together with `basis`, span what the degrees of `band` do to the rows."""
+def _new_directions(mixing: Array, partials: Array, band: Layout, basis: Array, per_degree: float) -> Array:
+    """Orthonormal columns that, together with `basis`, span what the degrees of `band` do to the rows.
+
+    A degree is expected to add about `per_degree` of them.
+    """
     if basis.shape[1] == len(basis):
         return basis[:, :0]
     degrees = np.arange(band.min_degree, band.max_degree + 1)
-    # Beyond the lower bands, what a degree adds is nearly all added by the two highest as well.
-    widths = np.where((degrees < band.max_degree - 1) & bool(basis.size), _THIN_SKETCH, _SKETCH)
-    new = _beyond(basis, _probe(mixing, partials, band, widths))
-    if new.shape[1] > 0.8 * widths.sum():  # it may not have seen all
-        new = _beyond(basis, _probe(mixing, partials, band, 2 * degrees + 1))
+    full = np.full(len(degrees), _SKETCH)
+    # Beyond the first band, the two highest degrees nearly span what the others add.
+    thin = np.where(degrees < band.max_degree - 1, min(_SKETCH, int(1.5 * per_degree) + 1), full)
+    for widths in (*[thin] * bool(basis.size), full, 2 * degrees + 1):
+        new = _beyond(basis, _probe(mixing, partials, band, widths))
+        if new.shape[1] <= 0.8 * widths.sum():  # otherwise it may not have seen all
+            break
     return new
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import islice
 
 import numpy as np
 import xarray as xr
@@ -27,6 +28,7 @@ _WIDTH, _ENTRIES = 32, 2**19  # right sides that are solved together: so many, o
 class Sampler:
     executor: Executor
     normals: NormalOperator
+    by_blocks: Callable[[Array], Array]  # multiplies by their inverse
     precondition: Callable[[Array], Array]
     eigenvalue: float  # the smallest, of the preconditioned normal matrix
     block_rows: float  # the fewest random rows that a group's blocks were estimated from
@@ -64,8 +66,8 @@ class Sampler:
         right_sides = sum(of_groups, of_prior)
         multiply = partial(self.normals.times_columns, dtype=dtype)
         steps = block_conjugate_gradients(multiply, self.precondition, right_sides)
-        controls = next(steps)[2]
-        for number, (x, residual, rest) in enumerate(steps, 1):
+        controls = self.by_blocks(right_sides)
+        for number, (x, residual, rest) in enumerate(islice(steps, 1, None), 1):
             if number == 1 and dtype == "float32" and self._is_rounded(right_sides, x, residual):
                 return self._round(first, width, "float64")
             left = np.sqrt(abs(np.mean(residual * rest))) / self.eigenvalue

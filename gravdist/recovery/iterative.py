@@ -14,6 +14,7 @@ from gravdist import store
 from gravdist.arrays import Array
 from gravdist.estimation.blocks import BlockNormals, OrderBlocks
 from gravdist.estimation.compression import reduce_arcs
+from gravdist.estimation.preconditioner import Preconditioner, strongest_count, with_strongest_rows
 from gravdist.estimation.solvers import (
     SingularError,
     Solution,
@@ -61,9 +62,14 @@ _UNKNOWN_EIGENVALUE = 1e-4  # if the right side is zero, and so tells nothing of
 class BlockSummation(Summation):
     rows: int  # that the blocks take of each arc
     arcs_folder: str | None  # where the reduced arcs are kept for the iteration, if one follows
+    strong_rows: int  # of each batch, which the preconditioner takes in full
+
+    def strongest(self, batch: Batch) -> str:
+        """The checkpoint of those rows."""
+        return f"{self.folder}-strongest/{batch.key}"
 
     def compute(self, batch: Batch, arcs: Iterator[WeightedArc], start: xr.Dataset | None) -> xr.Dataset:
-        normals, reduced = BlockNormals(self.linearisation.problem.layout, self.rows), []
+        normals, reduced = BlockNormals(self.linearisation.problem.layout, self.rows, self.strong_rows), []
         for number, arc in enumerate(reduce_arcs(arcs)):
             reduced.append(arc)
             normals.add(arc, seed=zlib.crc32(f"{batch.span.start} {number}".encode()))
@@ -72,6 +78,8 @@ class BlockSummation(Summation):
         term = xr.Dataset(
             {"blocks": ("entry", normals.finish()), "right_side": ("unknown", normals.right_side)}
         )
+        if normals.strongest.size:
+            store.save(xr.Dataset({"rows": (("row", "unknown"), normals.strongest.T)}), self.strongest(batch))
         return term if start is None else term + start
 
     def write(
@@ -99,18 +107,23 @@ def solve_by_orders(
     precision = PRECISIONS[solver]
     folders = [f"{work}/normals/{group.linearisation.key}" for group in groups]
     arcs, sums, block_rows = [f"{folder}/{ARCS}" for folder in folders], [], np.inf
+    strongest: list[tuple[str, float]] = []
     for group, folder, kept in zip(groups, folders, arcs, strict=True):
         rows, total = _block_rows(group, precision is not None)
         name = f"{folder}/{'preconditioner' if precision else 'blocks'}-{rows}"
-        sums.append(
-            (BlockSummation(group.linearisation, name, rows, kept if precision else None), group.batches)
-        )
+        strong = _strong_rows(group) if precision else 0
+        summation = BlockSummation(group.linearisation, name, rows, kept if precision else None, strong)
+        sums.append((summation, group.batches))
+        strongest += [(summation.strongest(batch), group.variance**-0.5) for batch in group.batches if strong]
         block_rows = min(block_rows, total)
     parts = [(p, 1 / group.variance) for p, group in zip(reduce_batches(executor, sums), groups, strict=True)]
     layout = groups[0].linearisation.problem.layout
     home = f"{work}/solver/{store.fingerprint([group.key for group in groups], prior)}"
-    right_side, variances, shares = executor.run(_invert_blocks, parts, layout, prior, f"{home}/inverse")
-    precondition = partial(executor.run, _precondition, f"{home}/inverse", layout)
+    right_side, variances, shares = executor.run(
+        _invert_blocks, parts, strongest, layout, prior, home, all_cores=bool(strongest)
+    )
+    by_blocks = partial(executor.run, _precondition, f"{home}/inverse", layout)
+    precondition = partial(executor.run, _precondition, f"{home}/preconditioner", layout)
 
     def report(x: Array, steps: Sequence[float]) -> None:
         so_far = geoid_amplitudes(layout, groups[0].linearisation.point + x, variances)
@@ -126,7 +139,7 @@ def solve_by_orders(
         solution = Solution(state["state"].values[0], variances, shares, steps)
         if solver == "iterative":
             eigenvalue = smallest_eigenvalue(steps, lengths) if len(steps) else _UNKNOWN_EIGENVALUE
-            sampler = Sampler(executor, normals, precondition, eigenvalue, block_rows, home)
+            sampler = Sampler(executor, normals, by_blocks, precondition, eigenvalue, block_rows, home)
             solution = sampler.with_true_errors(solution, errors)
     store.remove(home)
     return solution
@@ -144,6 +157,12 @@ def _block_rows(group: Group, iterates: bool) -> tuple[int, float]:
     while rows * arcs < 2000 + 64 * problem.layout.max_degree:
         rows *= 2
     return rows, rows * arcs
+
+
+def _strong_rows(group: Group) -> int:
+    problem, seconds = group.linearisation.problem, sum(batch.span.seconds for batch in group.batches)
+    chunks = seconds / problem.observable.chunk_seconds if group.is_linked else 0
+    return strongest_count(round(chunks), len(problem.layout)) // len(group.batches)
 
 
 def _iterate(
@@ -180,19 +199,37 @@ def _checkpoint(state: Array, steps: Sequence[float], lengths: Sequence[float]) 
 
 
 def _invert_blocks(
-    parts: Sequence[tuple[Sequence[Partial], float]], layout: Layout, prior: Array, location: str
+    parts: Sequence[tuple[Sequence[Partial], float]],
+    strongest: Sequence[tuple[str, float]],
+    layout: Layout,
+    prior: Array,
+    home: str,
 ) -> tuple[Array, Array, Array]:
-    """Store the inverse of the blocks. Gives the right side, the variances and each group's shares."""
+    """Store the inverse of the blocks, and the preconditioner. Gives the right side, variances and shares."""
     sums = [weight * reduce(add, (store.load(p.location) for p in partials)) for partials, weight in parts]
     total = reduce(add, sums)
-    inverse = OrderBlocks(layout, total["blocks"].values).inverse(prior)
-    if inverse is None:
+    blocks = OrderBlocks(layout, total["blocks"].values)
+    if (inverse := blocks.inverse(prior)) is None:
         raise SingularError
-    store.save(xr.Dataset({"blocks": ("entry", inverse.packed)}), location)
+    plain, rows = Preconditioner(inverse, np.zeros((0, len(layout)))), _stacked(strongest, len(layout))
+    better = with_strongest_rows(blocks, prior, rows) if len(rows) else None
+    for name, each in (("inverse", plain), ("preconditioner", better or plain)):
+        arrays = {"blocks": ("entry", each.inverse.packed), "rows": (("row", "unknown"), each.correction)}
+        store.save(xr.Dataset(arrays), f"{home}/{name}")
     products = [OrderBlocks(layout, inverse.packed * group["blocks"].values) for group in sums]
     shares = np.array([product @ np.ones(len(layout)) for product in products])
     return total["right_side"].values, inverse.diagonal(), shares
 
 
+def _stacked(strongest: Sequence[tuple[str, float]], unknowns: int) -> Array:
+    """The weighted rows. A batch without data has none, and lost ones only cost iterations."""
+    rows = [np.zeros((0, unknowns))]
+    for location, weight in strongest:
+        with suppress(store.DamagedCheckpointError):
+            rows.append(weight * store.load(location)["rows"].values)
+    return np.vstack(rows)
+
+
 def _precondition(location: str, layout: Layout, vector: Array) -> Array:
-    return OrderBlocks(layout, store.load(location)["blocks"].values) @ vector
+    data = store.load(location)
+    return Preconditioner(OrderBlocks(layout, data["blocks"].values), data["rows"].values) @ vector

@@ -13,6 +13,7 @@ from gravdist import store
 from gravdist.errors import InputError
 from gravdist.estimation.blas import add_gram
 from gravdist.estimation.compression import single_precision_from
+from gravdist.estimation.preconditioner import strongest_count
 from gravdist.execution import Executor
 from gravdist.harmonics import Layout
 from gravdist.messages import byte_size, duration, say
@@ -39,6 +40,7 @@ class Workload:
     samples: float  # in an arc, of all channels
     rank: float  # independent rows in an arc
     node_rows: float  # rows of partials in an arc
+    is_linked: bool = False
     daily_rank: float = 0.0  # those of its independent rows that a daily field reaches
 
 
@@ -71,7 +73,8 @@ class Plan:
             rows = self.height + min(0.45 * self.height, 1800) + node_rows + TILE + single + 2 * held
             return _PROCESS + 8 * (unknowns * rows + min(held, unknowns) ** 2)
         arcs = max(work.arcs / work.batches for work in self.workloads)
-        return _PROCESS + 8 * (3 * self._block_entries + 500 * unknowns + 2 * arcs * node_rows**2)
+        reducing = 500 * unknowns + 2 * arcs * node_rows**2
+        return _PROCESS + 8 * (3 * self._block_entries + max(reducing, 2 * self._strongest_entries))
 
     @property
     def disk(self) -> float:
@@ -83,7 +86,9 @@ class Plan:
         if self.solver == "direct":
             return 4 * unknowns**2 * (copies + 2)
         arcs = sum(4 * work.arcs * work.node_rows**2 for work in self.workloads)
-        return 8 * self._block_entries * copies + (arcs if self.solver == "iterative" else 0)
+        return 8 * self._block_entries * copies + (arcs + 16 * self._strongest_entries) * (
+            self.solver == "iterative"
+        )
 
     def seconds(self, rate: float = _NOMINAL_RATE) -> float:
         """Of one pass with its residuals, if a slot multiplies matrices at `rate` operations a second."""
@@ -131,6 +136,11 @@ class Plan:
             for name in ("solver", "height", "starts_approximately", "key", "single_from")
         }
         store.write_marker(f"{work}/plan", choices=choices)
+
+    @property
+    def _strongest_entries(self) -> int:
+        linked = (work for work in self.workloads if work.is_linked and self.solver != "semi-analytic")
+        return len(self.layout) * sum(strongest_count(work.arcs, len(self.layout)) for work in linked)
 
     @property
     def _block_entries(self) -> float:

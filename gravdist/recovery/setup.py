@@ -77,7 +77,11 @@ def set_up(executor: Executor, config: RecoverConfig, period: Period, work: str)
         covered = _seconds_covered(batches, records)
         workloads.append(load := _workload(records, problem, len(batches), covered))
         start = Linearisation(problem, weights, np.zeros(len(layout)))
-        groups.append(Group(start, batches, policy.under(weights), load.arcs * _in_band(records)))
+        groups.append(
+            Group(
+                start, batches, policy.under(weights), load.arcs * _in_band(records), is_linked=load.is_linked
+            )
+        )
         seconds += covered
     if not groups:
         raise UnderdeterminedError(
@@ -159,7 +163,9 @@ def _workload(prefit: xr.Dataset, problem: Problem, batches: int, seconds: float
     node_rows = nodes * min(prefit.sizes["record"] / arcs, 6)
     samples, reach = float(prefit["samples"].sum()) / arcs, problem.daily_degree / problem.layout.max_degree
     daily_rank = rank * (1 + reach) / 2 if reach else 0.0  # the lowest degrees take half of the rows
-    return Workload(batches, seconds / duration, samples, rank, node_rows, daily_rank)
+    return Workload(
+        batches, seconds / duration, samples, rank, node_rows, bool(prefit["continues"].any()), daily_rank
+    )
 
 
 def _in_band(prefit: xr.Dataset) -> float:

@@ -166,7 +166,9 @@ def test_passes_after_the_first_are_approximate_only_where_that_is_far_cheaper()
 
 def test_the_plan_counts_the_rows_that_a_daily_field_holds():
     plain, daily = (
-        choose_plan(Machines(2, 8), "direct", Layout(96), [Workload(30, 1440, 2520, 90, 540, rank)]).memory
+        choose_plan(
+            Machines(2, 8), "direct", Layout(96), [Workload(30, 1440, 2520, 90, 540, True, rank)]
+        ).memory
         for rank in (0, 64)
     )
     assert daily - plain > 8 * 48 * 64 * len(Layout(96))
