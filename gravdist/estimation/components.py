@@ -33,6 +33,7 @@ SETTLED = 0.15
 """A change of variance below this share is not worth another pass: it moves formal errors by 7 %."""
 
 _OUT_OF_BAND = np.log(3.0)  # the same for noise that reaches the unknowns only through local parameters
+_FAR = np.log(2.0)  # weights within this factor cost under 6 % of accuracy, which is 0.35 formal errors
 _SIGNIFICANT = 3.5  # standard deviations: of a hundred components, seldom one goes beyond by chance
 _LARGEST_STEP = 1e6  # of a variance at once; keeps exact data from making it zero
 _LEAST_PROCESS_NOISE = (
@@ -237,14 +238,16 @@ class GroupFit:
         weights = with_variances(self.weights, variances, self.evidence, self.policy, self.accounting)
         return replace(weights, arc_variances=chunks)
 
-    def repaired_weights(self) -> Weights | None:
+    def repaired_weights(self, other_excess: float = 0.0) -> Weights | None:
         """Where a gross fault has corrupted the solution, weights that mend just that; otherwise None.
 
         The errors of such a solution would pass for noise, and take many passes to wear off again.
+        An excess shows process noise only if no other group of the solution has a larger one, which would
+        explain it.
         """
         gross = gross_variances(self._records()) if self.policy.weigh_arcs else {}
         weights = replace(self.weights, arc_variances={**self.weights.arc_variances, **gross})
-        if not gross and self._may_lack_process_noise and self._has_excess_in_band():
+        if not gross and self._may_lack_process_noise and self.excess_in_band() > other_excess:
             return replace(weights, process=self.policy.process)
         return weights if gross else None
 
@@ -252,12 +255,9 @@ class GroupFit:
         """Whether the weights, times the common factor, fit too well to be worth new normals."""
         if self.repaired_weights():
             return False
-        following, common, drifts = self.next_weights(), self.common_factor, []
-        for name, (_, redundancy, in_band) in self.evidence.items():
-            change = np.log(
-                _variances(following, name, self.evidence) / _variances(self.weights, name, self.evidence)
-            )
-            change -= np.log(common) * self.policy.estimates(name)
+        following, drifts = self.next_weights(), []
+        for name, change in self._changes(following).items():
+            _, redundancy, in_band = self.evidence[name]
             tolerance = np.where(in_band > redundancy / 2, 2 * SETTLED, _OUT_OF_BAND)
             if ((np.abs(change) > tolerance) & _is_significant(change, redundancy)).any():
                 return False
@@ -268,16 +268,33 @@ class GroupFit:
             return False
         return not arcs_matter(self._records(), following.arc_variances)
 
-    def _has_excess_in_band(self) -> bool:
-        """Whether the residuals that carry the unknowns rise above their own level where those lie."""
+    def is_far_off(self) -> bool:
+        """Whether new weights may move the solution so far that they have to be estimated once more."""
+        return bool(self.repaired_weights()) or any(
+            ((np.abs(change) > _FAR) & _is_significant(change, self.evidence[name][1])).any()
+            for name, change in self._changes(self.next_weights()).items()
+        )
+
+    def excess_in_band(self) -> float:
+        """The log of the factor by which the residuals exceed their own level where the unknowns lie."""
+        largest = 0.0
         for name in self.channels:
             squares, redundancy, in_band = self.evidence[name] + 1e-30
             excess = np.log(squares / redundancy / max(self.variance_factor(name), 1.0))
-            if (
-                (excess > 2 * SETTLED) & (in_band > redundancy / 2) & _is_significant(excess, redundancy)
-            ).any():
-                return True
-        return False
+            counts = (excess > 2 * SETTLED) & (in_band > redundancy / 2) & _is_significant(excess, redundancy)
+            largest = max(largest, excess[counts].max(initial=0.0))
+        return largest
+
+    def _changes(self, following: Weights) -> Variances:
+        """The logarithms of the ratios of the variances, beyond the common factor."""
+        common = np.log(self.common_factor)
+        return {
+            name: np.log(
+                _variances(following, name, self.evidence) / _variances(self.weights, name, self.evidence)
+            )
+            - common * self.policy.estimates(name)
+            for name in self.evidence
+        }
 
     def _records(self) -> list[dict[str, object]]:
         names = ("start", "channel", "label", "variance", "factor", "redundancy")

@@ -53,7 +53,7 @@ def adjust(
         if rough is None and (verdict.converged or len(passes) >= max_passes):
             break
         say(f"Pass {len(passes) + 1}: {verdict.reason}")
-        may_approximate = rough is not None and not verdict.converged
+        may_approximate = rough is not None and not verdict.converged and any(map(GroupFit.is_far_off, fits))
         if not verdict.converged:
             groups = _improved(passes, groups, fits, solution, verdict)
     passes.tidy()
@@ -140,7 +140,7 @@ def _improved(
     """A new variance component leaves a group's normals valid. If none stay so, the point moves for free."""
     stays = verdict.is_linear and len(verdict.stale) < len(groups)
     point, improved = groups[0].linearisation.point if stays else solution.correction, []
-    repairs = [fit.repaired_weights() for fit in fits]
+    repairs = [fit.repaired_weights(_excess_beside(fit, fits)) for fit in fits]
     for group, fit, repaired in zip(groups, fits, repairs, strict=True):
         weights, variance = fit.weights, fit.common_factor
         if any(repairs):
@@ -155,6 +155,12 @@ def _improved(
         policy = linearisation.problem.noise_policy(fit.table).under(weights)
         improved.append(replace(group, linearisation=linearisation, policy=policy, variance=variance))
     return improved
+
+
+def _excess_beside(fit: GroupFit, fits: Sequence[GroupFit]) -> float:
+    """The largest among the other groups that a spectrum may yet explain."""
+    others = (other for other in fits if other is not fit and _has_spectra_to_find(other.policy))
+    return max(map(GroupFit.excess_in_band, others), default=0.0)
 
 
 def _common_scale(groups: Sequence[Group], fits: Sequence[GroupFit], prior: Array) -> tuple[float, bool]:
