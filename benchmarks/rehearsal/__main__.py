@@ -1,6 +1,6 @@
 """Simulate September 2019, recover it by one command, and print the error beside those of the real month.
 
-Target: over degrees 3 to 30, less than the 0.45 mm by which the centres differ.
+Target: over degrees 3 to 30, less than 0.45 mm, about as much as two centres differ.
 """
 
 import argparse

@@ -16,10 +16,12 @@ from tests import manual, missions
 from tests.execution.watching import KEY, SECRET, free_port, wait_until
 
 
-def test_a_run_over_tls_with_everything_on_s3(tmp_path, campaign, s3, tls, start):
-    for day, file in enumerate(campaign.files):
-        missions.stored(gravdist.read(file), f"s3://bucket/data/{day}.{'csv.gz' if day % 2 else 'zarr'}")
-    s3.put_file(campaign.write_config(tmp_path, files="data/*"), "bucket/recover.toml")
+def test_a_run_over_tls_with_everything_on_s3(tmp_path, small_recovery, s3, tls, start):
+    undisturbed, data = small_recovery(batches=2), gravdist.read(tmp_path / "gradients.csv")
+    for name, half in (("a.zarr", slice(720)), ("b.csv.gz", slice(720, None))):
+        missions.stored(data.isel(time=half), f"s3://bucket/data/{name}")
+    config = (tmp_path / "recover.toml").read_text().replace("gradients.csv", "data/*")
+    s3.pipe("bucket/recover.toml", config.encode())
     address, options = f"tls://127.0.0.1:{free_port()}", {"env": os.environ | tls}
     local = ("--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--protocol", "tls")
     start("dask", "scheduler", "--port", address.rpartition(":")[2], *local, **options)
@@ -37,9 +39,10 @@ def test_a_run_over_tls_with_everything_on_s3(tmp_path, campaign, s3, tls, start
     )
     assert run.wait(300) == 0, run.log.read_text()
     assert "gravity page" in run.log.read_text()
-    campaign.assert_undisturbed("s3://bucket/out")
-    assert json.loads(s3.cat("bucket/out/summary.json"))["arcs"] == 288
-    assert gravdist.load_field("s3://bucket/out/run.zarr").max_degree == 32
+    field = gravdist.load_field("s3://bucket/out/solution.gfc")
+    assert abs(missions.in_formal_errors(undisturbed, field)).max() < 1e-3
+    assert json.loads(s3.cat("bucket/out/summary.json"))["arcs"] == 48
+    assert gravdist.load_field("s3://bucket/out/run.zarr").max_degree == 8
     written = [*s3.cat("bucket/out", recursive=True, on_error="omit").values(), run.log.read_bytes()]
     assert not any(word.encode() in content for content in written for word in (KEY, SECRET))
     with pytest.raises(OSError, match=r"Timed out|closed"):

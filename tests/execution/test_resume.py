@@ -33,17 +33,18 @@ def test_a_second_run_computes_nothing_and_added_days_reuse_the_rest(tmp_path, c
     assert len(list((tmp_path / "out").glob("work/whole/normals/*/*/*"))) <= 2
 
 
-def test_changed_data_or_settings_are_never_mixed_with_old_results(tmp_path, campaign, client):
-    spoilt = campaign.data.copy(deep=True)
-    spoilt.gradients.values[:2880] += 1e-12
-    config = campaign.config(files=missions.stored(spoilt, tmp_path / "data.zarr"))
+def test_changed_data_or_settings_are_never_mixed_with_old_results(tmp_path, small_recovery, client):
+    undisturbed, file, config = small_recovery(2), tmp_path / "gradients.csv", tmp_path / "recover.toml"
+    sound, spoilt = file.read_bytes(), gravdist.read(file)
+    spoilt.gradients.values[:720] += 1e-12
+    missions.stored(spoilt, file)
     gravdist.recover(config, tmp_path / "out", client)
-    missions.stored(campaign.data, tmp_path / "data.zarr")
-    gravdist.recover(config, tmp_path / "out", client)
-    campaign.assert_undisturbed(tmp_path / "out")
-    config["observations"][0]["sigma"] *= 2
+    file.write_bytes(sound)
     field = gravdist.recover(config, tmp_path / "out", client).field
-    assert field.sigma_c[9, 3] == pytest.approx(2 * campaign.field.sigma_c[9, 3], rel=1e-6)
+    assert abs(missions.in_formal_errors(undisturbed, field)).max() < 1e-3
+    config.write_text(config.read_text().replace("3e-12", "6e-12"))
+    field = gravdist.recover(config, tmp_path / "out", client).field
+    assert field.sigma_c[8, 3] == pytest.approx(2 * undisturbed.sigma_c[8, 3], rel=1e-6)
 
 
 def test_a_resumed_run_repeats_the_warnings(tmp_path, campaign, client):
@@ -72,11 +73,14 @@ def flip_a_byte(chunk):
     chunk.write_bytes(content)
 
 
-@pytest.mark.parametrize("damage", [flip_a_byte, os.remove], ids=["damaged", "missing"])
-def test_lost_chunks_are_found_and_computed_again(tmp_path, campaign, client, damage):
+@pytest.mark.parametrize(
+    "damages",
+    [(os.remove, flip_a_byte), pytest.param((flip_a_byte, os.remove), marks=pytest.mark.validation)],
+)
+def test_lost_chunks_are_found_and_computed_again(tmp_path, campaign, client, damages):
     gravdist.recover(campaign.config(), tmp_path, client)
-    damage(next(tmp_path.glob("work/whole/normals/*/*/*/matrix.zarr/c/0/1")))
-    damage(next(tmp_path.glob("work/inputs/*/0/data.zarr/gradients/c/0/0")))
+    damages[0](next(tmp_path.glob("work/whole/normals/*/*/*/matrix.zarr/c/0/1")))
+    damages[1](next(tmp_path.glob("work/inputs/*/0/data.zarr/gradients/c/0/0")))
     shutil.rmtree(tmp_path / "work/whole/passes")
     with pytest.warns(gravdist.GravdistWarning, match="damaged or missing") as caught:
         gravdist.recover(campaign.config(), tmp_path, client)

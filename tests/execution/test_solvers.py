@@ -22,14 +22,15 @@ def test_one_worker_gives_what_two_give(tmp_path, campaign):
     campaign.assert_undisturbed(tmp_path)
 
 
-def test_many_threads_are_reduced_in_a_tree(tmp_path, campaign, capsys):
+def test_many_threads_are_reduced_in_a_tree(tmp_path, small_recovery, capsys):
+    undisturbed = small_recovery(batches=6)
     with (
         LocalCluster(1, threads_per_worker=6, processes=False, **LOOPBACK) as cluster,
         Client(cluster) as client,
     ):
-        gravdist.recover(campaign.config(), tmp_path, client)
+        field = gravdist.recover(tmp_path / "recover.toml", tmp_path / "out", client).field
     assert "Merging" in capsys.readouterr().out
-    campaign.assert_undisturbed(tmp_path)
+    assert np.abs(missions.in_formal_errors(undisturbed, field)).max() < 1e-3
 
 
 def test_the_iterative_solution_is_the_direct_one_and_its_errors_are_labelled(tmp_path, campaign, client):

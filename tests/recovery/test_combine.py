@@ -18,7 +18,8 @@ def days(folder, first, count, noise=SIGMA, **settings):
     data = missions.lnof_gradients(
         truth(10), 86_400 * first + np.arange(0, 86_400 * count, 30.0), noise, seed=first
     )
-    return {"kind": "gradients", "files": stored(data, folder / f"{first}.zarr"), "sigma": SIGMA, **settings}
+    files = stored(data, folder / f"{first}.zarr")
+    return {"kind": "gradients", "files": files, "sigma": SIGMA, "arc_minutes": 120, **settings}
 
 
 @pytest.fixture

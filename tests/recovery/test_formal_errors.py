@@ -5,6 +5,7 @@ import pytest
 import xarray as xr
 
 import gravdist
+from gravdist.estimation import preconditioner
 from gravdist.harmonics import Layout
 from gravdist.mass.kernels import propagate_errors
 from gravdist.recovery import formal_errors
@@ -30,6 +31,12 @@ def ranging(degree, days, revolutions, inclination=89.0):
     orbits = [flight.orbit(k, 0.02, stride=3) for k in range(2)]
     data = {"ranging": flight.ranging("range_rate", 2e-7), "orbits": orbits}
     return {"kind": "range-rate", **data, "sigma": 2e-7, "orbit_sigma": 0.02}
+
+
+def positions(degree, days, revolutions, inclination=89.0):
+    """One satellite's positions in linked arcs without process noise, which link all orders."""
+    flight = missions.fly(truth(degree), days, step=30.0, height=height(revolutions), inclination=inclination)
+    return {"kind": "positions", "orbit": flight.orbit(0, 0.02), "sigma": 0.02}
 
 
 def both(degree, *groups, out=None, **settings):
@@ -66,8 +73,8 @@ CASES = {
 @pytest.mark.validation
 @pytest.mark.parametrize("case", CASES)
 def test_formal_errors_are_the_exact_ones_to_their_stated_precision(case):
-    make, degree, *orbit, prior = CASES[case]
-    direct, iterative = both(degree, make(degree, *orbit), regularisation=prior)
+    make, degree, *track, prior = CASES[case]
+    direct, iterative = both(degree, make(degree, *track), regularisation=prior)
     ratios, errors, summary = sigmas(iterative) / sigmas(direct), iterative.sampled_errors, iterative.summary
     blocks = np.sqrt(errors._blocks.diagonal()) / sigmas(direct)
     weights = np.random.default_rng(0).normal(size=(200, len(ratios))) / sigmas(direct)
@@ -82,6 +89,17 @@ def test_formal_errors_are_the_exact_ones_to_their_stated_precision(case):
     assert share_within(ratios) >= 0.98
     assert honesty < 1.5
     assert share_within(derived) >= 0.9
+
+
+@pytest.mark.validation
+def test_the_strongest_rows_of_linked_arcs_halve_the_iterations(monkeypatch):
+    settings = config(20, positions(20, 3, 15.33), solver="iterative")
+    with_them = gravdist.recover(settings, None, workers=0, quiet=True)
+    monkeypatch.setattr(preconditioner, "_ROWS_PER_CHUNK", 0)
+    without = gravdist.recover(settings, None, workers=0, quiet=True)
+    print(with_them.summary["iterations"], "iterations against", without.summary["iterations"])
+    assert with_them.summary["iterations"] < without.summary["iterations"] / 2
+    assert np.abs(missions.in_formal_errors(with_them.field, without.field)).max() < 0.01
 
 
 @pytest.fixture(scope="module")

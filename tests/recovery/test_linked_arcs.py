@@ -80,6 +80,17 @@ def test_all_solvers_agree_and_linking_beats_independent_arcs():
     assert linked.summary["geoid_formal_error_m"] < independent.summary["geoid_formal_error_m"] / 5
 
 
+@pytest.mark.validation
+def test_white_weights_on_coloured_gradients_do_not_pass_for_process_noise_in_the_orbit():
+    flight = missions.fly(truth(16), 2, step=10.0, height=260e3)
+    data = missions.lnof_gradients(truth(16), np.arange(0, 2 * 86_400, 10.0))
+    data.gradients.values += missions.red_noise(data.gradients.shape, 3e-13, corner=1e-2, step=10.0)
+    orbit = {"kind": "positions", "orbit": flight.orbit(0, 0.02), "sigma": 0.02}
+    result = gravdist.recover(config(16, {"kind": "gradients", "files": data}, orbit), None, **SERIAL)
+    assert result.summary["converged"] and result.summary["passes"] <= 4
+    assert max(result.summary["groups"][1]["process_noise"].values()) < 1e-11
+
+
 @dataclass
 class Burn(Force):
     """2 cm/s along the track, over some minutes around 05:15."""

@@ -120,7 +120,11 @@ def with_tides(*arguments, **settings):
     return config(*arguments, **settings) | {"forces": {"enabled": ["sun", "moon", "solid_tides"]}}
 
 
-@pytest.mark.parametrize("stated", [{"sigma": RATE, "orbit_sigma": ORBIT}, {}], ids=["stated", "estimated"])
+@pytest.mark.parametrize(
+    "stated",
+    [{"sigma": RATE, "orbit_sigma": ORBIT}, pytest.param({}, marks=pytest.mark.validation)],
+    ids=["stated", "estimated"],
+)
 def test_errors_stay_true_with_accelerometer_errors_gaps_and_outliers(tmp_path, client, pushed, stated):
     flight, accelerometers, attitudes = pushed
     ranging, random = flight.ranging("range_rate", RATE), np.random.default_rng(5)
