@@ -4,11 +4,14 @@ import atexit
 import errno
 import gc
 import io
+import os
 import pkgutil
 import signal
 import sys
+import threading
 import traceback
 import warnings
+from functools import partial
 from importlib import import_module
 from typing import Annotated, Any, NoReturn
 
@@ -43,6 +46,7 @@ def main(arguments: list[str] | None = None) -> None:
     """Exit with 0 on success, 2 for bad input, 1 for other failures, and 128 + the signal if stopped."""
     _print_any_character()
     usual = signal.signal(signal.SIGTERM, _terminate)
+    usual_hook, sys.unraisablehook = sys.unraisablehook, _repeat_swallowed_signal
     if is_alone := arguments is None:
         gc.set_threshold(10_000)  # with the default, a tenth of the imports is spent on collections
         atexit.register(gc.freeze)  # and a second on the last ones
@@ -65,6 +69,7 @@ def main(arguments: list[str] | None = None) -> None:
         raise
     finally:
         signal.signal(signal.SIGTERM, usual)
+        sys.unraisablehook = usual_hook
 
 
 def _print_any_character() -> None:
@@ -97,6 +102,19 @@ def _root(
     ] = False,
 ) -> None:
     """Satellite gravity field recovery on Dask. Start with: gravdist demo"""
+
+
+def _repeat_swallowed_signal(lost: "sys.UnraisableHookArgs") -> None:
+    """Python drops an exception that a signal raises inside a finaliser, and the job would go on."""
+    if not isinstance(lost.exc_value, KeyboardInterrupt | SystemExit):
+        sys.__unraisablehook__(lost)
+        return
+    number = signal.SIGINT if isinstance(lost.exc_value, KeyboardInterrupt) else signal.SIGTERM
+    # Only a signal to the main thread ends its waiting, and Windows cannot address one.
+    send = partial(signal.pthread_kill, threading.main_thread().ident or 0) if os.name == "posix" else None
+    later = threading.Timer(0.05, send or signal.raise_signal, [number])
+    later.daemon = True
+    later.start()
 
 
 def _terminate(number: int, _frame: object) -> NoReturn:

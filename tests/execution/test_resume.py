@@ -2,6 +2,7 @@ import os
 import resource
 import shutil
 import signal
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import psutil
@@ -129,6 +130,25 @@ def test_a_run_resumes_after_ctrl_c_sigterm_and_a_killed_process_group(
     gravdist.recover(config, out, client)
     assert "Resuming" in capsys.readouterr().out
     campaign.assert_undisturbed(out)
+
+
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_that_arrives_in_a_finaliser_still_stops_the_command(command, monkeypatch, stop):
+    class Doomed:
+        def __del__(self):
+            signal.raise_signal(stop)
+            time.sleep(1)
+
+    def job(*_, **__):
+        Doomed()
+        time.sleep(5)
+
+    monkeypatch.setattr("gravdist.jobs.recover.recover", job)
+    usual = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        assert command("recover", "any.toml")[0] == 128 + stop
+    finally:
+        signal.signal(signal.SIGINT, usual)
 
 
 def usual_ctrl_c():
