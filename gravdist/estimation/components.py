@@ -176,15 +176,15 @@ def isolate_bad_chunks(
     The `arcs` are looked at only if there are any.
     """
     records, evidence = first
-    kept: list[list[Mask]] = []
+    if not arcs_matter(records, chunks := arc_variances(records)):
+        return first
+    arcs = list(arcs)
+    kept = [screen(equations, weights) for equations in arcs]
     for _ in range(_ITERATIONS):
-        if not arcs_matter(records, chunks := arc_variances(records)):
-            break
-        if not kept:
-            arcs = list(arcs)
-            kept = [screen(equations, weights) for equations in arcs]
         weights = replace(weights, arc_variances=chunks)
         records, evidence = tally(smooth(list(weigh_arcs(arcs, weights, kept))), weights, accounting)
+        if not arcs_matter(records, chunks := arc_variances(records)):
+            break
     return records, evidence
 
 

@@ -184,7 +184,8 @@ def _new_directions(mixing: Array, partials: Array, band: Layout, basis: Array, 
     full = np.full(len(degrees), _SKETCH)
     # Beyond the first band, the two highest degrees nearly span what the others add.
     thin = np.where(degrees < band.max_degree - 1, min(_SKETCH, int(1.5 * per_degree) + 1), full)
-    for widths in (*[thin] * bool(basis.size), full, 2 * degrees + 1):
+    every = 2 * degrees + 1
+    for widths in (thin, full, every) if basis.size else (full, every):
         new = _beyond(basis, _probe(mixing, partials, band, widths))
         if new.shape[1] <= 0.8 * widths.sum():  # otherwise it may not have seen all
             break

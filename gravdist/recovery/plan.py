@@ -86,9 +86,8 @@ class Plan:
         if self.solver == "direct":
             return 4 * unknowns**2 * (copies + 2)
         arcs = sum(4 * work.arcs * work.node_rows**2 for work in self.workloads)
-        return 8 * self._block_entries * copies + (arcs + 16 * self._strongest_entries) * (
-            self.solver == "iterative"
-        )
+        to_iterate = arcs + 16 * self._strongest_entries if self.solver == "iterative" else 0
+        return 8 * self._block_entries * copies + to_iterate
 
     def seconds(self, rate: float = _NOMINAL_RATE) -> float:
         """Of one pass with its residuals, if a slot multiplies matrices at `rate` operations a second."""

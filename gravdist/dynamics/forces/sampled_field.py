@@ -44,10 +44,8 @@ class SampledField(VaryingField):
         for index in np.unique(before):
             group, following = np.flatnonzero(before == index), self.times[index] + self.interval
             is_held = following not in self.times[index : index + 2]
-            pair, part = (
-                [index, index + (not is_held)],
-                (epochs.times[group] - self.times[index]) / self.interval,
-            )
+            pair = [index, index if is_held else index + 1]
+            part = (epochs.times[group] - self.times[index]) / self.interval
             if is_held and part.any():
                 warn(
                     f"The {self.name} data lack {format_epoch(following)}, so their values of "
