@@ -43,29 +43,43 @@ def reference() -> str:
 def _section(
     model: type[Settings], path: str, repeats: bool, command: str, shown: dict[Any, str]
 ) -> Iterator[str]:
-    """Keys that an earlier section has shown, here or in a base class, are only pointed to."""
-    title = f"`[[{path}]]`" if repeats else f"`[{path}]`" if path else "the top level"
-    if "kind" in model.model_fields:
-        title += f" of kind {', '.join(get_args(model.model_fields['kind'].annotation))}"
+    """Keys and tables that an earlier section has shown, here or in a base class, are only pointed to."""
+    title = _title(model, path, repeats)
+    shown[model] = f"{title} in `{command}`"
     if path:
         yield f"### {title}\n\n{' '.join((model.__doc__ or '').split())}\n"
     rows, elsewhere, nested = [], {}, []
     for key, field in model.model_fields.items():
+        if key in ("kind", *getattr(model, "REFUSED_KEYS", ())):
+            continue
         owner = next(base for base in model.__mro__ if key in vars(base).get("__annotations__", {}))
+        meaning, inner = (
+            " ".join((field.description or "").split()),
+            dict.fromkeys(_models_in(field.annotation)),
+        )
         if (owner, key) in shown:
             elsewhere.setdefault(shown[owner, key], []).append(f"`{key}`")
-        elif inner := list(_models_in(field.annotation)):
-            nested += [
-                (each, f"{path}.{key}".lstrip("."), get_origin(field.annotation) is tuple) for each in inner
-            ]
-        elif key != "kind":
-            rows.append(f"| `{key}` | {_default(field)} | {' '.join((field.description or '').split())} |")
-        shown.setdefault((owner, key), f"{title} in `{command}`")
+        elif inner:
+            place = f"{path}.{key}".lstrip("."), get_origin(field.annotation) is tuple
+            nested += [(each, *place) for each in inner if each not in shown]
+            earlier = [shown[each] for each in inner if each in shown]
+            if earlier or path:
+                where = f"as under {earlier[0]}" if earlier else "described below"
+                rows.append(f"| `{key}` | | {meaning} A table, {where}. |".replace("|  ", "| "))
+        else:
+            rows.append(f"| `{key}` | {_default(field)} | {meaning} |")
+        shown.setdefault((owner, key), shown[model])
     yield from (f"As under {where}: {', '.join(keys)}.\n" for where, keys in elsewhere.items())
     if rows:
         yield "\n".join(["| key | default | meaning |", "|---|---|---|", *rows, ""])
     for entry in nested:
         yield from _section(*entry, command, shown)
+
+
+def _title(model: type[Settings], path: str, repeats: bool) -> str:
+    title = f"`[[{path}]]`" if repeats else f"`[{path}]`" if path else "the top level"
+    kind = model.model_fields.get("kind")
+    return f"{title} of kind {', '.join(get_args(kind.annotation))}" if kind else title
 
 
 def _models_in(annotation: Any) -> Iterator[type[Settings]]:

@@ -36,7 +36,7 @@ class MotionSettings(Settings):
     attitude: Files = ()
     """The true attitude, whose epochs the sensors take. Default: the motion set below."""
     start: Epoch | None = None
-    """In GPS time. Left out: the first epoch of `orbit`, or else 2019-09-03."""
+    """In GPS time. Default: the first epoch of `orbit`, or else 2019-09-03."""
     minutes: float = Field(default=180.0, ge=1)
     """The length of the record."""
     step: float = Field(default=1.0, gt=0, le=10)

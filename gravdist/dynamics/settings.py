@@ -40,7 +40,7 @@ class ForceSettings(Settings):
 
     enabled: tuple[ForceName, ...] | None = None
     """Any of sun, moon, planets, solid_tides, ocean_tides, atmospheric_tides, pole_tide, ocean_pole_tide,
-    relativity, dealiasing, drag, radiation_pressure and earth_radiation. Left out: every model that applies,
+    relativity, dealiasing, drag, radiation_pressure and earth_radiation. Default: every model that applies,
     which takes in atmospheric tides and dealiasing when they have files, and the last three when a spacecraft
     is described. An empty list leaves the static field alone."""
     disabled: tuple[ForceName, ...] = ()
@@ -93,7 +93,7 @@ class OrbitForceSettings(ForceSettings):
     gravity: FieldName = "egm96"
     """The gravity field: "egm96", "normal" or a file. Trends and periodic terms in a file are followed."""
     max_degree: int | None = Field(default=None, ge=0)
-    """The highest degree of the field. Left out: 120, or all of a smaller field."""
+    """The highest degree of the field. Default: 120, or all of a smaller field."""
 
 
 class Spacecraft(Settings):
@@ -110,7 +110,7 @@ class Spacecraft(Settings):
     drag_coefficient: float = Field(default=2.2, ge=0)
     """C_D."""
     radiation_coefficient: float | None = Field(default=None, ge=0)
-    """C_R, which scales the pressure of all light. Left out: 1.3 for a sphere, 1 for a box."""
+    """C_R, which scales the pressure of all light. Default: 1.3 for a sphere, 1 for a box."""
 
     @model_validator(mode="after")
     def _check_shape(self) -> Self:

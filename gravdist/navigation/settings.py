@@ -52,7 +52,7 @@ class FitSettings(ForceParameters):
     tolerance: PositiveFloat = 100.0
     """Call an arc poorly observable if its 3σ error of position exceeds this, in m."""
     step: float | None = Field(default=None, ge=0.1, le=86_400)
-    """The step of the orbit that is written, in s, beside the epochs of observed positions. Left out: 60,
+    """The step of the orbit that is written, in s, beside the epochs of observed positions. Default: 60,
     but only those epochs in a batch fit to positions without `[initial]`."""
 
     @model_validator(mode="after")

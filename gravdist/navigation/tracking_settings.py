@@ -25,14 +25,14 @@ class GroundModel(StationModel):
     range_sigma: PositiveFloat = 10.0
     """Of radio ranges, in m."""
     laser_sigma: PositiveFloat | None = None
-    """Of laser ranges, in m. Left out: 0.01 for a geodetic satellite, and otherwise 0.02."""
+    """Of laser ranges, in m. Default: 0.01 for a geodetic satellite, and otherwise 0.02."""
     range_rate_sigma: PositiveFloat = 1e-3
     """In m/s."""
     angle_sigma: PositiveFloat = 0.02
     """In degrees."""
     biases: tuple[Kind, ...] | None = None
     """Kinds of measurement that get a bias for each station and arc: range, range_rate, one_way_range,
-    one_way_range_rate, laser_range, azimuth, elevation, right_ascension, declination. Left out:
+    one_way_range_rate, laser_range, azimuth, elevation, right_ascension, declination. Default:
     laser_range for a geodetic satellite, and otherwise none."""
 
     def tracking(self, table: xr.Dataset, network: Network) -> Iterator[Tracking]:

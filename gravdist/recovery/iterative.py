@@ -161,7 +161,7 @@ def _block_rows(group: Group, iterates: bool) -> tuple[int, float]:
 
 def _strong_rows(group: Group) -> int:
     problem, seconds = group.linearisation.problem, sum(batch.span.seconds for batch in group.batches)
-    chunks = seconds / problem.observable.chunk_seconds if group.is_linked else 0
+    chunks = seconds / problem.observable.chunk_seconds if problem.observable.is_linked else 0
     return strongest_count(round(chunks), len(problem.layout)) // len(group.batches)
 
 

@@ -68,7 +68,6 @@ class Group:
     policy: NoisePolicy
     in_band: float  # about how many independent values its data have at the frequencies of the unknowns
     variance: float = 1.0  # its variance component, on top of the weights
-    is_linked: bool = False
 
     @property
     def name(self) -> str:

@@ -77,11 +77,7 @@ def set_up(executor: Executor, config: RecoverConfig, period: Period, work: str)
         covered = _seconds_covered(batches, records)
         workloads.append(load := _workload(records, problem, len(batches), covered))
         start = Linearisation(problem, weights, np.zeros(len(layout)))
-        groups.append(
-            Group(
-                start, batches, policy.under(weights), load.arcs * _in_band(records), is_linked=load.is_linked
-            )
-        )
+        groups.append(Group(start, batches, policy.under(weights), load.arcs * _in_band(records)))
         seconds += covered
     if not groups:
         raise UnderdeterminedError(

@@ -32,7 +32,7 @@ class InstrumentSettings(Settings):
     ranging: Literal["microwave", "laser", "white"] = "microwave"
     """The spectrum of the ranging noise. white is in the range rate, of size `range_rate_sigma`."""
     range_rate_sigma: float | None = Field(None, ge=0)
-    """In m/s, for white ranging noise. Left out: 2e-7."""
+    """In m/s, for white ranging noise. Default: 2e-7."""
     orbit_sigma: float = Field(0.02, ge=0)
     """Of each coordinate, in m."""
     orbit_correlation_time: float = Field(0.0, ge=0, le=86_400)

@@ -20,13 +20,13 @@ class Run(Settings):
     """The epochs of the output."""
 
     start: Epoch | None = None
-    """In GPS time. Left out: the first epoch of a satellite's `orbit`, or else 2019-09-03."""
+    """In GPS time. Default: the first epoch of a satellite's `orbit`, or else 2019-09-03."""
     days: float = Field(default=1.0, gt=0, le=36_525)
     """The length of the run. Its end is included."""
     step: float = Field(default=5.0, ge=0.001, le=30 * 86_400)
     """Seconds between output epochs. It has no bearing on the accuracy."""
     pairs: tuple[tuple[str, str], ...] | None = None
-    """The satellites between which to give the range. Left out: each and the next."""
+    """The satellites between which to give the range. Default: each and the next."""
 
 
 class SimulateConfig(Settings):

@@ -11,7 +11,7 @@ def combine(
     ],
     out: Out,
     max_degree: Annotated[
-        int | None, typer.Option(min=2, metavar="N", help="Hold higher degrees at their a priori values.")
+        int | None, typer.Option(min=2, metavar="N", help="Fix higher degrees at their a priori values.")
     ] = None,
     variance_components: Annotated[
         bool, typer.Option("--variance-components", help="Estimate a weight for each input.")

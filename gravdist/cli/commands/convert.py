@@ -18,7 +18,7 @@ def convert(
     frame: Annotated[
         str | None, typer.Option(metavar="NAME", help="Transform an orbit to ITRS or GCRS.")
     ] = None,
-    max_degree: Annotated[int | None, typer.Option(min=0, metavar="N", help="Cut a field here.")] = None,
+    max_degree: Annotated[int | None, typer.Option(min=0, metavar="N", help="Truncate a field here.")] = None,
     epoch: Annotated[str | None, typer.Option(metavar="DATE", help="Evaluate a time-variable field.")] = None,
     tide_system: Annotated[
         str | None, typer.Option(metavar="NAME", help="Of a field: tide_free, zero_tide or mean_tide.")

@@ -16,16 +16,18 @@ def _list(text: str) -> Any:
     return typer.Option(metavar="LIST", help=f"{text} Separate several by commas.")
 
 
-Config = Annotated[str | None, typer.Argument(metavar="[CONFIG]", help="A TOML file, if flags will not do.")]
+Config = Annotated[
+    str | None, typer.Argument(metavar="[CONFIG]", help="A TOML file. Flags replace its values.")
+]
 Altitudes = Annotated[str | None, _list("In m, such as 400e3.")]
 Inclinations = Annotated[str | None, _list("In degrees.")]
 Degrees = Annotated[str | None, _list("Harmonic degrees.")]
-Inclination = Annotated[float | None, typer.Option(help="In degrees.")]
-Days = Annotated[float | None, typer.Option(help="The length of the span.")]
+Inclination = Annotated[float | None, typer.Option(metavar="N", help="In degrees.")]
+Days = Annotated[float | None, typer.Option(metavar="N", help="The length of the span.")]
 Start = Annotated[str | None, typer.Option(metavar="DATE", help="Such as 2019-09-03.")]
 Gravity = Annotated[str | None, typer.Option(metavar="FIELD", help="egm96 or a file.")]
-Mass = Annotated[float | None, typer.Option(help="Of the spacecraft, in kg.")]
-Area = Annotated[float | None, typer.Option(help="Its cross-section, in m².")]
+Mass = Annotated[float | None, typer.Option(metavar="N", help="Of the spacecraft, in kg.")]
+Area = Annotated[float | None, typer.Option(metavar="N", help="Its cross-section, in m².")]
 
 _LISTS = {"altitudes", "inclinations", "node_longitudes", "degrees", "separations", "seconds", "solar_fluxes"}
 _OF_SPACECRAFT = {"mass", "area"}
@@ -52,7 +54,9 @@ def sensitivity(
 def coverage(
     out: Out,
     config: Config = None,
-    max_degree: Annotated[int | None, typer.Option(help="The highest degree to resolve.")] = None,
+    max_degree: Annotated[
+        int | None, typer.Option(metavar="N", help="The highest degree to resolve.")
+    ] = None,
     days: Days = None,
     altitudes: Altitudes = None,
     inclinations: Inclinations = None,
@@ -102,7 +106,9 @@ def gradiometer(
 def errors(
     out: Out,
     config: Config = None,
-    max_degree: Annotated[int | None, typer.Option(help="The highest degree solved for.")] = None,
+    max_degree: Annotated[
+        int | None, typer.Option(metavar="N", help="The highest degree solved for.")
+    ] = None,
     days: Days = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
@@ -115,9 +121,9 @@ def errors(
 def triangle(
     out: Out,
     config: Config = None,
-    radius: Annotated[float | None, typer.Option(help="In m from the Earth's centre.")] = None,
+    radius: Annotated[float | None, typer.Option(metavar="N", help="In m from the Earth's centre.")] = None,
     inclination: Inclination = None,
-    ascending_node: Annotated[float | None, typer.Option(help="In degrees.")] = None,
+    ascending_node: Annotated[float | None, typer.Option(metavar="N", help="In degrees.")] = None,
     days: Days = None,
     start: Start = None,
     trim: Annotated[bool | None, typer.Option(help="Give the satellites one mean period.")] = None,

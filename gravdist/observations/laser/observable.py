@@ -1,7 +1,7 @@
 """The settings of `kind = "laser"`, and its way from files to equations."""
 
 from collections.abc import Mapping, Sequence
-from typing import Literal, Self
+from typing import ClassVar, Literal, Self
 
 import numpy as np
 import xarray as xr
@@ -50,7 +50,7 @@ class Laser(PreparedObservable, StationModel, ForceParameters):
     stations: tuple[Station, ...] = ()
     """Further stations. They go before those of the same name in `station_files`."""
     spacecraft: Spacecraft | None = None
-    """Left out: that of the geodetic satellite which the files name."""
+    """Default: that of the geodetic satellite which the files name."""
     biases: bool = True
     """Estimate a range bias for each station and arc."""
     max_degree: int = Field(20, ge=2, le=60)
@@ -58,11 +58,13 @@ class Laser(PreparedObservable, StationModel, ForceParameters):
     outlier_threshold: float = Field(4.0, ge=3)
     """Reject ranges beyond this multiple of both their sigma and the robust standard deviation."""
 
+    REFUSED_KEYS: ClassVar[set[str]] = {"arc_minutes", "max_gap", "noise"}
+
     @model_validator(mode="after")
     def _check_keys(self) -> Self:
         if not (self.station_files or self.stations):
             raise ValueError("laser ranges need their stations.\nName SINEX files in station_files.")
-        if idle := sorted({"arc_minutes", "max_gap", "noise"} & self.model_fields_set):
+        if idle := sorted(self.REFUSED_KEYS & self.model_fields_set):
             raise ValueError(f"{idle[0]} has no effect on laser ranges.\nLeave it out; arcs last arc_days.")
         return self
 

@@ -32,13 +32,13 @@ class ForceParameters(Settings):
 
     estimate: tuple[Group, ...] | None = None
     """Any of drag and radiation (their coefficients), accelerometer_bias, accelerometer_scale and thrust
-    (a push along the GCRS axes that changes linearly). Left out: the first three, as far as their forces
+    (a push along the GCRS axes that changes linearly). Default: the first three, as far as their forces
     act."""
     empirical: tuple[Term, ...] = ()
     """Accelerations to estimate: along, cross and radial, each also with _cos and _sin for once a
-    revolution. Left out: none, or the usual ones of a geodetic satellite."""
+    revolution. Default: none, or the usual ones of a geodetic satellite."""
     empirical_minutes: float | None = Field(default=None, ge=0.1)
-    """Estimate a new set of them this often. Left out: one set in each arc."""
+    """Estimate a new set of them this often. Default: one set in each arc."""
     empirical_sigma: PositiveFloat = 1e-7
     """How far from zero they are expected to be, in m/s²."""
 

@@ -28,7 +28,7 @@ class StationModel(Settings):
     geocentre_sigma: float = Field(default=0.0, ge=0, le=100)
     """If not 0, each arc estimates the centre of mass in the stations' frame, with this prior in m."""
     reflector_offset: float | None = Field(default=None, ge=0, le=100)
-    """From the centre of mass to where a laser pulse is returned, in m. Left out: the built-in value of a
+    """From the centre of mass to where a laser pulse is returned, in m. Default: the built-in value of a
     geodetic satellite, such as 0.251 for LAGEOS."""
 
     def modelled(self, rows: xr.Dataset, network: Network, sigma: float, bias_sigma: float) -> Tracking:
