@@ -16,6 +16,7 @@ from tests import manual, missions
 from tests.execution.watching import KEY, SECRET, free_port, wait_until
 
 
+@pytest.mark.validation
 def test_a_run_over_tls_with_everything_on_s3(tmp_path, small_recovery, s3, tls, start):
     undisturbed, data = small_recovery(batches=2), gravdist.read(tmp_path / "gradients.csv")
     for name, half in (("a.zarr", slice(720)), ("b.csv.gz", slice(720, None))):
