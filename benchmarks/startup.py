@@ -53,17 +53,19 @@ def small_job(folder):
 def measure(folder, baseline, repeats):
     """The two versions take turns, and the shortest time of each counts."""
     packages = {baseline: installed(folder / "before", baseline), "now": installed(folder / "now")}
-    job, times = small_job(folder), {name: [] for name in packages}
-    commands = [["demo"], ["demo"], job, job, [*job, "--workers", "0"]]  # the first job may still compile
+    demos = {name: [] for name in packages}
     for turn in range(repeats):
         for name, package in packages.items():
-            times[name].append([seconds(package, package / f"cache-{turn}", *each) for each in commands])
-    best = {name: np.min(rows, axis=0) for name, rows in times.items()}
-    for name, (first, second, _, small, serial) in best.items():
-        print(
-            f"{name}: a first demo {first:.1f} s, a second {second:.1f} s; a small job {small:.1f} s, "
-            f"of which Dask adds {1 - serial / small:.0%}"
-        )
+            demos[name].append([seconds(package, package / f"cache-{turn}", "demo") for _ in range(2)])
+    best = {name: np.min(rows, axis=0) for name, rows in demos.items()}
+    for name, (first, second) in best.items():
+        print(f"{name}: a first demo {first:.1f} s, a second {second:.1f} s")
+    job = packages["now"], packages["now"] / "cache-0", *small_job(folder)
+    # One run more, since the first may still compile.
+    small, serial = (
+        min(seconds(*job, *flags) for _ in range(repeats + 1)) for flags in ([], ["--workers", "0"])
+    )
+    print(f"A small job takes {small:.1f} s, of which Dask adds {1 - serial / small:.0%}.")
     ratio = best["now"][0] / best[baseline][0]
     print(f"A first demo takes {ratio:.2f} of the time (target 0.67).")
     return ratio <= 2 / 3
