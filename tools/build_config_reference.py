@@ -53,19 +53,17 @@ def _section(
         if key in ("kind", *getattr(model, "REFUSED_KEYS", ())):
             continue
         owner = next(base for base in model.__mro__ if key in vars(base).get("__annotations__", {}))
-        meaning, inner = (
-            " ".join((field.description or "").split()),
-            dict.fromkeys(_models_in(field.annotation)),
-        )
+        meaning = " ".join((field.description or "").split())
         if (owner, key) in shown:
             elsewhere.setdefault(shown[owner, key], []).append(f"`{key}`")
-        elif inner:
+        elif inner := dict.fromkeys(_models_in(field.annotation)):
             place = f"{path}.{key}".lstrip("."), get_origin(field.annotation) is tuple
             nested += [(each, *place) for each in inner if each not in shown]
             earlier = [shown[each] for each in inner if each in shown]
             if earlier or path:
                 where = f"as under {earlier[0]}" if earlier else "described below"
-                rows.append(f"| `{key}` | | {meaning} A table, {where}. |".replace("|  ", "| "))
+                meaning = f"{meaning} A table, {where}.".lstrip()
+                rows.append(f"| `{key}` | | {meaning} |")
         else:
             rows.append(f"| `{key}` | {_default(field)} | {meaning} |")
         shown.setdefault((owner, key), shown[model])
