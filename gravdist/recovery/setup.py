@@ -84,7 +84,7 @@ def set_up(executor: Executor, config: RecoverConfig, period: Period, work: str)
             f"Too little data: no arc in {describe(span)} is long enough to use.",
             "Add data, or raise arc_minutes or max_gap if the sampling is sparse.",
         )
-    coverage = Coverage(layout, seconds, period.polar_gap)
+    coverage = Coverage(layout, min(seconds, span.seconds), period.polar_gap)
     prior = prior_precision(config.solution, reference, period.polar_gap)
     if (rows := sum(load.arcs * load.rank for load in workloads)) < (prior == 0).sum():
         raise coverage.too_little(f"there are only about {rows:,.0f} independent equations")
@@ -159,9 +159,8 @@ def _workload(prefit: xr.Dataset, problem: Problem, batches: int, seconds: float
     node_rows = nodes * min(prefit.sizes["record"] / arcs, 6)
     samples, reach = float(prefit["samples"].sum()) / arcs, problem.daily_degree / problem.layout.max_degree
     daily_rank = rank * (1 + reach) / 2 if reach else 0.0  # the lowest degrees take half of the rows
-    return Workload(
-        batches, seconds / duration, samples, rank, node_rows, bool(prefit["continues"].any()), daily_rank
-    )
+    is_linked = problem.observable.is_linked
+    return Workload(batches, seconds / duration, samples, rank, node_rows, is_linked, daily_rank)
 
 
 def _in_band(prefit: xr.Dataset) -> float:

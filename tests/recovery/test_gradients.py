@@ -94,6 +94,26 @@ def test_too_little_data_is_named_with_what_would_help(tmp_path, client, hours, 
     assert not (tmp_path / "out" / "solution.gfc").exists()
 
 
+def test_two_groups_on_one_track_do_not_count_its_days_twice(tmp_path, client):
+    data = missions.lnof_gradients(truth(24), np.arange(0, 43_200, 10.0), SIGMA, ["xx", "zz"])
+    group = gradients(data, tmp_path, sigma=SIGMA)
+    groups = [group | {"components": [name]} for name in ("xx", "zz")]
+    with pytest.raises(gravdist.UnderdeterminedError, match=r"with 0\.50 days"):
+        gravdist.recover(config(24, *groups), tmp_path / "out", client)
+
+
+def test_noise_above_the_signal_in_the_highest_degrees_alone_is_a_warning(tmp_path, client):
+    seconds, layout = np.arange(0, 8 * 86_400, 60.0), Layout(16)
+    data = missions.lnof_gradients(truth(16), seconds, 3e-13, ["zz"], height=4500e3)
+    with pytest.warns(gravdist.GravdistWarning, match="exceed the Earth's signal"):
+        field = gravdist.recover(config(16, gradients(data, tmp_path, sigma=3e-13)), None, client).field
+    assert rms(layout.pack(field.sigma_c, field.sigma_s)[layout.degrees == 16]) > 3 * 1e-5 / 16**2
+    assert 0.8 < rms(in_formal_errors(field, truth(16))) < 1.25
+    data = missions.lnof_gradients(truth(16), seconds, 3e-11, ["zz"], height=4500e3)
+    with pytest.raises(gravdist.UnderdeterminedError, match="times the Earth's signal"):
+        gravdist.recover(config(16, gradients(data, tmp_path, sigma=3e-11)), None, client)
+
+
 @pytest.mark.parametrize("regularisation", ["kaula", "collocation"])
 def test_a_prior_makes_too_little_data_do(tmp_path, client, regularisation):
     data = missions.lnof_gradients(truth(24), np.arange(0, 43_200, 10.0), SIGMA)
