@@ -99,7 +99,10 @@ def test_a_dry_run_prints_the_costs_and_solves_nothing(tmp_path, campaign, clien
 
 
 @pytest.mark.validation
-def test_tiles_solve_a_matrix_larger_than_any_worker(tmp_path):
+def test_tiles_solve_a_matrix_larger_than_any_worker(tmp_path, monkeypatch):
+    # Only the solutions are compared. On these tracks, true sampled errors would take over 100 steps a round.
+    monkeypatch.setattr("gravdist.recovery.formal_errors._ERROR_LEFT", np.inf)
+    monkeypatch.setattr("gravdist.estimation.sampling.MOST", 16)
     data = missions.lnof_gradients(missions.truth(100), np.arange(0, 14 * 86_400, 20.0), 3e-12, ["zz"])
     group = {"kind": "gradients", "files": missions.stored(data, tmp_path / "zz.zarr"), "sigma": 3e-12}
     with (
