@@ -6,7 +6,7 @@ from functools import cache
 
 from distributed import get_worker
 
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # from malloc.h
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8  # from malloc.h
 
 
 @cache
@@ -16,6 +16,8 @@ def keep_freed_memory() -> None:
         mallopt = ctypes.CDLL(None).mallopt
         mallopt(_M_TRIM_THRESHOLD, 2**28)
         mallopt(_M_MMAP_THRESHOLD, 2**25)
+        if _has_limit():  # Zarr's threads would each fill an arena, whose top `malloc_trim` cannot release
+            mallopt(_M_ARENA_MAX, 1)
 
 
 def release_freed_memory() -> None:
@@ -23,6 +25,12 @@ def release_freed_memory() -> None:
 
     It pauses a worker near its limit, and one that is idle then never comes back by itself.
     """
-    with suppress(ValueError, AttributeError, OSError, TypeError):  # no worker, or another C library
-        if get_worker().memory_manager.memory_limit:
+    with suppress(AttributeError, OSError, TypeError):  # another C library
+        if _has_limit():
             ctypes.CDLL(None).malloc_trim(0)
+
+
+def _has_limit() -> bool:
+    with suppress(ValueError):  # no worker
+        return bool(get_worker().memory_manager.memory_limit)
+    return False

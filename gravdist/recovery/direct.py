@@ -16,7 +16,9 @@ from gravdist.execution import Executor
 from gravdist.messages import progress
 from gravdist.recovery.accumulation import StoredNormals
 from gravdist.recovery.plan import Plan
-from gravdist.store.tiles import StoredSum, StoredTriangle, strips
+from gravdist.store.tiles import TILE, StoredSum, StoredTriangle, strips
+
+_PIECE = 4 * TILE  # columns of the factor read at once, since the plan leaves little room beside a panel
 
 
 @dataclass(frozen=True)
@@ -118,18 +120,20 @@ def _factor_tile(columns: range, rows: range, system: System, location: str) -> 
 def _forward(factor: StoredTriangle, span: range, columns: Array) -> None:
     """Replace `columns` by R⁻ᵀ columns, for the square of R on `span`."""
     for strip in strips(span):
-        rows, mine = factor.read(strip, range(strip.start, span.stop)), strip.start - span.start
-        solved = columns[mine : mine + len(strip)]
-        blas.solve_triangular(rows[:, : len(strip)], solved, transposed=True)
-        blas.add_product(columns[mine + len(strip) :], rows[:, len(strip) :], solved, -1.0)
+        solved = columns[strip.start - span.start : strip.stop - span.start]
+        blas.solve_triangular(factor.read(strip, strip), solved, transposed=True)
+        for piece in strips(range(strip.stop, span.stop), _PIECE):
+            later = columns[piece.start - span.start : piece.stop - span.start]
+            blas.add_product(later, factor.read(strip, piece), solved, -1.0)
 
 
 def _backward(factor: StoredTriangle, columns: Array) -> None:
     """Replace `columns` by R⁻¹ columns."""
     for strip in reversed(list(strips(range(len(columns))))):
-        rows, mine = factor.read(strip, range(strip.start, len(columns))), columns[strip.start : strip.stop]
-        mine -= rows[:, len(strip) :] @ columns[strip.stop :]
-        blas.solve_triangular(rows[:, : len(strip)], mine, transposed=False)
+        mine = columns[strip.start : strip.stop]
+        for piece in strips(range(strip.stop, len(columns)), _PIECE):
+            mine -= factor.read(strip, piece) @ columns[piece.start : piece.stop]
+        blas.solve_triangular(factor.read(strip, strip), mine, transposed=False)
 
 
 def _substitute(location: str, right_side: Array) -> Array:

@@ -87,9 +87,8 @@ class StoredSum:
 
     def whole_rows(self, strip: range) -> Array:
         """One strip of the symmetric matrix."""
-        rows, above = np.zeros((len(strip), self.size)), np.zeros((strip.stop, len(strip)))
-        self.add_to(above, range(strip.stop), strip)
+        rows = np.zeros((len(strip), self.size))
+        self.add_to(rows.T, range(strip.stop), strip)
+        np.fill_diagonal(rows[:, strip.start :], 0.0)
         self.add_to(rows[:, strip.start :], strip, range(strip.start, self.size))
-        np.fill_diagonal(above[strip.start :], 0.0)
-        rows[:, : strip.stop] += above.T
         return rows
