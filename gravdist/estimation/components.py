@@ -26,7 +26,7 @@ from gravdist.estimation.residuals import (
 )
 from gravdist.estimation.robust import GROSS, arc_variances, arcs_matter, gross_variances
 from gravdist.estimation.smoothing import smooth
-from gravdist.estimation.spectra import through_knots
+from gravdist.estimation.spectra import differentiated, through_knots
 from gravdist.estimation.weighting import DAILY, NEGLIGIBLE, Weights, daily_knots, screen, weigh_arcs
 
 SETTLED = 0.15
@@ -52,6 +52,7 @@ class ChannelPolicy:
     estimate: Literal["nothing", "level", "spectrum"]
     floor: float = 0.0  # the least noise that is assumed at any frequency, as the sigma of white noise
     first: float = 0.0  # the same for the first solution
+    is_derivative: bool = False  # whether the first solution takes it as the derivative of white noise
 
 
 @dataclass(frozen=True)
@@ -80,8 +81,10 @@ Variances = Mapping[str, Array]
 """By the names and knots of the `Evidence`."""
 
 
-def first_weights(prefit: xr.Dataset, policy: NoisePolicy, outlier_threshold: float) -> Weights:
-    """White noise, as stated or as the differences of the pre-fit residuals suggest.
+def first_weights(
+    prefit: xr.Dataset, policy: NoisePolicy, outlier_threshold: float, chunk_seconds: float
+) -> Weights:
+    """White noise or its derivative, as stated or as the differences of the pre-fit residuals suggest.
 
     Stated sigmas are first taken for the whole of the noise. Where that is so, one pass does.
     """
@@ -91,7 +94,8 @@ def first_weights(prefit: xr.Dataset, policy: NoisePolicy, outlier_threshold: fl
             float(records["scatter"].median()) or float(records["rms"].max()) or 1.0,
             policy.channels[name],
         )
-        noise[name] = NoiseModel(max(rule.stated or scatter, rule.floor, rule.first), usual_step(records))
+        white = NoiseModel(max(rule.stated or scatter, rule.floor, rule.first), usual_step(records))
+        noise[name] = differentiated(white, chunk_seconds) if rule.is_derivative else white
     is_stated = policy.estimate_process and all(rule.stated for rule in policy.channels.values())
     is_stated &= not policy.daily_degree
     return Weights(

@@ -60,6 +60,13 @@ def through_knots(variances: Array, step: float, bins: int) -> NoiseModel:
     )
 
 
+def differentiated(white: NoiseModel, duration: float) -> NoiseModel:
+    """Noise that rises with frequency to the level of `white` at Nyquist, for arcs of `duration` seconds."""
+    bins = spectrum_bins(duration, white.step)
+    frequencies = np.maximum(knot_weights(bins).argmax(axis=1), 0.5) / (bins - 1)
+    return through_knots((white.sigma * frequencies) ** 2, white.step, bins)
+
+
 def fit_noise(power: Array, step: float, samples: float) -> NoiseModel:
     """The autoregressive model of a periodogram of `samples` values, with its order by the BIC."""
     variance, reflections = _levinson(power, min(MAX_ORDER, len(power) // 6))

@@ -14,6 +14,7 @@ from gravdist.earth.frames import orbital_rotation
 from gravdist.earth.time import SECOND, seconds_since
 from gravdist.errors import InputError
 from gravdist.estimation import ArcEquations, Channel, Design
+from gravdist.estimation.components import ChannelPolicy
 from gravdist.formats.grace.distribution import Level1b, Mission, Role
 from gravdist.formats.grace.screening import Screening
 from gravdist.interpolation import interpolate
@@ -164,6 +165,14 @@ class Ranging(Orbiting):
     def stated_sigmas(self) -> dict[str, float]:
         of_orbits = dict.fromkeys(POSITION_CHANNELS, self.orbit_sigma) if self.orbit_sigma else {}
         return of_orbits | ({self.kind: self.sigma} if self.sigma else {})
+
+    def channel_policy(
+        self, channel: str, scatter: float, step: float, rescale: bool, is_alone: bool
+    ) -> ChannelPolicy:
+        policy = super().channel_policy(channel, scatter, step, rescale, is_alone)
+        # Taken as white, a range acceleration would lose to the positions, and win back little in a pass.
+        competes = channel == "range-acceleration" and not self._orbits_are_known
+        return replace(policy, is_derivative=competes and policy.estimate == "spectrum")
 
     def equations(
         self, data: Mapping[str, Series], span: Span, background: Background

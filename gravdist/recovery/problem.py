@@ -13,6 +13,7 @@ from gravdist.estimation.residuals import by_channel, usual_step
 from gravdist.estimation.weighting import Weights
 from gravdist.harmonics import Layout
 from gravdist.observations import Observable
+from gravdist.observations.short_arc import POSITION_CHANNELS
 from gravdist.recovery.background import StoredForces
 from gravdist.recovery.batches import Batch
 
@@ -36,10 +37,17 @@ class Problem:
 
     def noise_policy(self, table: xr.Dataset) -> NoisePolicy:
         """For the channels in a table of residuals."""
-        observable, channels = self.observable, {}
-        for name, records in by_channel(table).items():
-            scatter, step = float(records["scatter"].median()), usual_step(records)
-            channels[name] = observable.channel_policy(name, scatter, step, self.rescale, self.is_alone)
+        observable, tables = self.observable, by_channel(table)
+        scatters = {name: float(records["scatter"].median()) for name, records in tables.items()}
+        # The axes of a position share their sources of error, so if one is smooth, all are correlated.
+        axes = {name: scatters[name] for name in POSITION_CHANNELS if name in scatters}
+        scatters |= dict.fromkeys(axes, min(axes.values(), default=0.0))
+        channels = {
+            name: observable.channel_policy(
+                name, scatters[name], usual_step(records), self.rescale, self.is_alone
+            )
+            for name, records in tables.items()
+        }
         process = observable.first_process_noise(), observable.estimates_process_noise
         return NoisePolicy(
             channels, *process, observable.weigh_arcs, observable.alike_process_noise(), self.daily_degree

@@ -72,7 +72,7 @@ def set_up(executor: Executor, config: RecoverConfig, period: Period, work: str)
             warn(f"{name} has no arc that is long enough in {describe(span)}, and is left out.")
             continue
         policy = problem.noise_policy(prefit)
-        weights = first_weights(prefit, policy, observable.outlier_threshold)
+        weights = first_weights(prefit, policy, observable.outlier_threshold, observable.chunk_seconds)
         records = prefit[list(RECORD)].isel(record=prefit["samples"].values > 0)
         covered = _seconds_covered(batches, records)
         workloads.append(load := _workload(records, problem, len(batches), covered))

@@ -8,7 +8,7 @@ from gravdist.estimation.components import ChannelPolicy, NoisePolicy, estimate_
 from gravdist.estimation.noise import NoiseModel, Whitener
 from gravdist.estimation.outliers import without_spikes
 from gravdist.estimation.residuals import Accounting
-from gravdist.estimation.spectra import fit_noise, periodogram, through_knots
+from gravdist.estimation.spectra import differentiated, fit_noise, periodogram, through_knots
 from gravdist.estimation.weighting import Weights
 from gravdist.interpolation import polynomials
 
@@ -35,6 +35,11 @@ def test_the_spectrum_of_a_known_process_is_found(poles):
     expected = np.abs(scipy.signal.freqz([3.0], poles, 361, include_nyquist=True)[1]) ** 2
     np.testing.assert_allclose(noise.power(361), expected, rtol=0.12)
     assert len(noise.reflections) == len(poles) - 1
+
+
+def test_differentiated_noise_rises_with_frequency_to_the_white_level():
+    power = differentiated(NoiseModel(2.0, 5.0), 1800.0).power(361)
+    np.testing.assert_allclose(power[8:], (2.0 * np.arange(8, 361) / 360) ** 2, rtol=0.1)  # resolved bins
 
 
 def test_the_transpose_of_the_whitening_is_its_transpose():

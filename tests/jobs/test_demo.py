@@ -35,7 +35,7 @@ def test_the_stages_of_the_thesis_run_as_printed(tmp_path):
         ranging = stage["groups"][0]["channels"]["range-acceleration"]
         equations = ranging["samples"] + ranging["outliers"]
         assert (stage["arcs"], equations, stage["unknowns"]) == (336, 120_960, 437)
-    assert stages[0]["geoid_actual_error_m"] < 1e-5
-    assert 0.01 < stages[1]["geoid_correction_m"] < 0.1  # the permanent tide alone is 27 mm
-    assert stages[2]["geoid_actual_error_m"] < 1e-4  # only with the right weights at the lowest frequencies
+    assert stages[0]["geoid_actual_error_m"] < 6e-7
+    assert 0.024 < stages[1]["geoid_correction_m"] < 0.03  # the permanent tide alone is 27 mm
+    assert stages[2]["geoid_actual_error_m"] < 1.4e-5  # only with the right weights at the lowest frequencies
     assert 0.8 < stages[2]["actual_over_formal"] < 1.25

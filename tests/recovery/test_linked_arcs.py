@@ -151,6 +151,18 @@ def test_smooth_positions_carry_the_same_weight_at_any_sampling(scatter, sigma):
         assert floor / np.sqrt(300 / step) == pytest.approx(0.02)
 
 
+def test_one_smooth_axis_marks_all_three_as_correlated(flight):
+    orbit = flight.orbit(0)
+    up = orbit.position.values / np.linalg.norm(orbit.position.values, axis=1, keepdims=True)
+    noise = np.random.default_rng(0).normal(size=(len(up), 4))
+    orbit.position.values += 0.005 * noise[:, :3] + 0.015 * noise[:, 3:] * up  # as GPS is poorest in height
+    group = {"kind": "positions", "orbit": orbit, "sigma": 0.02}
+    channels = gravdist.recover(config(4, group, reference=truth(DEGREE)), None, **SERIAL).summary["groups"][
+        0
+    ]["channels"]
+    assert [channel["sigma"] for channel in channels.values()] == pytest.approx([0.02 * np.sqrt(60)] * 3)
+
+
 def test_a_sigma_in_the_wrong_unit_is_named_or_corrected():
     data = missions.lnof_gradients(truth(DEGREE), np.arange(0, 86_400, 60.0), 3e-13)
     group = {"kind": "gradients", "files": data, "sigma": 3e-10}

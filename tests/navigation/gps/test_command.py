@@ -133,4 +133,6 @@ def test_stage_3_runs_as_printed_on_two_days(tmp_path, command, run, monkeypatch
     assert status == 0, printed
     summary = json.loads(Path("field/summary.json").read_text())
     print({key: value for key, value in summary.items() if "geoid" in key or "formal" in key})
-    assert summary["geoid_actual_error_m"] < 5e-4 < summary["geoid_correction_m"]
+    assert summary["converged"]
+    assert summary["geoid_actual_error_m"] < 6e-5 < summary["geoid_correction_m"]
+    assert 0.8 < summary["actual_over_formal"] < 1.25
