@@ -173,4 +173,4 @@ def mass(folder, request):
     ours = (table.time.dt.year + (table.time.dt.day_of_year - 0.5) / 365.25).to_numpy()
     rms = np.std(table["greenland [Gt]"] - mascons[np.abs(ours[:, None] - years).argmin(axis=1)])
     print(f"trend {trend:.1f} Gt a year, RMS {rms:.0f} Gt")
-    assert trend == pytest.approx(-273.29, abs=25) and rms < 100
+    assert trend == pytest.approx(-273.29, abs=4) and rms < 70

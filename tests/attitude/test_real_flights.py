@@ -14,9 +14,12 @@ from tests.attitude.iss import STEADY, TURN, with_magnetometer
 
 
 def test_iss_rates_follow_its_quaternions(iss):
-    steady, turn = (fit_segment(iss.between(*span)) for span in (STEADY, TURN))
-    assert rms(error_degrees(steady)) < 0.05
-    assert error_degrees(turn).max() < 0.5
+    steady, turn = (error_degrees(fit_segment(iss.between(*span))) for span in (STEADY, TURN))
+    print(
+        f"RMS and worst: steady {rms(steady):.3f} {steady.max():.3f}, turn {rms(turn):.3f} {turn.max():.3f}"
+    )
+    assert rms(steady) < 0.007 and steady.max() < 0.014
+    assert rms(turn) < 0.019 and turn.max() < 0.048
 
 
 def test_the_iss_day_is_split_at_its_long_gaps(iss):
@@ -27,13 +30,18 @@ def test_the_iss_day_is_split_at_its_long_gaps(iss):
 
 @pytest.mark.validation
 def test_every_segment_of_the_iss_day_follows_its_quaternions(iss):
-    assert max(error_degrees(fit_segment(segment)).max() for segment in cut(iss, 5400, 60)) < 0.5
+    errors = [error_degrees(fit_segment(segment)) for segment in cut(iss, 5400, 60)]
+    largest_rms, worst = max(map(rms, errors)), max(map(np.max, errors))
+    print(f"{len(errors)} segments: RMS {largest_rms:.3f}, worst {worst:.3f}")
+    assert largest_rms < 0.021 and worst < 0.05
 
 
 @pytest.mark.parametrize("span", [STEADY, TURN])
 def test_a_magnetometer_with_white_noise_recovers_the_iss_motion(iss, span):
-    record = with_magnetometer(iss.between(*span), BIASED, 300e-9, 0, seed=0)
-    assert error_degrees(fit_segment(record)).max() < 0.3
+    records = (with_magnetometer(iss.between(*span), BIASED, 300e-9, 0, seed=seed) for seed in range(10))
+    worst = [error_degrees(fit_segment(record)).max() for record in records]
+    print(f"median {np.median(worst):.2f}, largest {max(worst):.2f}")
+    assert np.median(worst) < 0.06 and max(worst) < 0.09
 
 
 @pytest.mark.validation

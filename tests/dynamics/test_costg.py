@@ -64,7 +64,7 @@ def test_ut1_libration_matches_the_iers_test_case():
 @pytest.mark.parametrize(("force", "columns"), [(SolidTides(), slice(30, 33)), (PoleTide(), slice(33, 36))])
 def test_tides(samples, force, columns):
     ours = force.acceleration(epochs_of(samples[:, 1]), samples[:, 13:16], np.zeros((4, 3)))
-    assert norm(ours - samples[:, columns]).max() < 1e-11
+    assert norm(ours - samples[:, columns]).max() < 3e-12
 
 
 def test_ocean_pole_tide(real_data):
@@ -95,5 +95,5 @@ def test_georb_orbit_goes_from_one_frame_to_the_other(real_data):
     xp, yp, ut1 = subdaily_rotation(Epochs(fixed["time"].values).doodson)
     rest = difference - np.cross(np.column_stack([yp, xp, -ROTATION_RATE * ut1]), position)
     print("GEORB", np.sqrt(np.mean(norm(difference) ** 2)), norm(difference).max(), norm(rest).max())
-    assert np.sqrt(np.mean(norm(difference) ** 2)) < 0.02
-    assert norm(rest).max() < 0.02
+    assert np.sqrt(np.mean(norm(difference) ** 2)) < 0.012
+    assert norm(rest).max() < 0.014

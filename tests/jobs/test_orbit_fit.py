@@ -61,7 +61,7 @@ def test_template_is_valid():
 def test_an_hour_of_spektr_r(fit, real_data):
     summary = fit(real_data / "radioastron/RA120413_2000_v02.scf.xz")
     print("Spektr-R", summary["rms"], summary["positions"], summary["rejected"])
-    assert summary["rms"] < 1
+    assert summary["rms"] < 0.055
     assert summary["rejected"] == 0
 
 
@@ -81,7 +81,7 @@ def swarm(fit, real_data, days, **forces):
 @pytest.mark.validation
 def test_a_week_of_swarm(fit, real_data):
     rms, without = swarm(fit, real_data, 7), swarm(fit, real_data, 7, disabled=["ocean_tides"])
-    assert rms < 0.05
+    assert rms < 0.042
     assert without > 1.3 * rms
 
 
@@ -92,7 +92,7 @@ def test_swarm_with_the_field_of_its_month(fit, real_data, tmp_path):
     c, s = mean.c.copy(), mean.s.copy()
     c[:61, :61], s[:61, :61] = month.c, month.s
     write_field(replace(mean, c=c, s=s), tmp_path / "month.gfc")
-    assert swarm(fit, real_data, 7, gravity=tmp_path / "month.gfc") < 0.035
+    assert swarm(fit, real_data, 7, gravity=tmp_path / "month.gfc") < 0.033
 
 
 @pytest.fixture(scope="module")

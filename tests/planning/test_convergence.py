@@ -18,4 +18,4 @@ def test_triangle_stands_when_the_integration_is_tightened_tenfold(days, monkeyp
     tight = reported(integrator=IntegratorSettings(step=4 * 3600))
     change = np.abs(tight / usual - 1).max()
     print(f"\n{days} days: {usual}, changed by {change:.1e}")
-    assert 0 < change < 0.01
+    assert 0 < change < 2e-5

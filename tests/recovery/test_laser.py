@@ -179,5 +179,5 @@ def test_degree_4_from_ten_satellites(ilrs, real_data):
             for g in result.summary["groups"]
         }
     )
-    assert len(result.summary["groups"]) == 10 and max(distances) < 0.01
-    assert np.hypot(*(figure - secular)) < 0.1
+    assert len(result.summary["groups"]) == 10 and max(distances) < 0.0042
+    assert np.hypot(*(figure - secular)) < 0.035

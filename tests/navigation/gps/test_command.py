@@ -95,7 +95,7 @@ def test_wrong_files_are_named(files, recorded, run, arguments, message):
 
 
 @pytest.mark.validation
-@pytest.mark.parametrize(("field", "limit"), [(None, 0.10), ("GGM05C.gfc.xz", 0.06)])
+@pytest.mark.parametrize(("field", "limit"), [(None, 0.092), ("GGM05C.gfc.xz", 0.047)])
 def test_the_grace_day_meets_its_reference_orbit(real_data, tmp_path, run, field, limit):
     folder = real_data / "grace_2010-07-27"
     inputs = (

@@ -167,8 +167,8 @@ def test_real_pseudoranges_meet_the_reference_orbit(real_data):
 def test_a_simulated_day_with_good_clocks_is_within_2_cm(fly):
     trajectory, tags = fly(1440, "2019-09-03")
     data = receive_signals(trajectory.states, tags, Receiver())
-    for flags in ({"antenna_offset": None}, {"kinematic": True}):
+    for flags, limit in (({"antenna_offset": None}, 0.0055), ({"kinematic": True}, 0.02)):
         _, figures, error = solve(trajectory, data, **flags)
         print(f"{flags}: {rms(error):.4f} m, formally {figures['arcs'][0]['formal_error']:.4f}")
-        assert rms(error) < 0.02
+        assert rms(error) < limit
         assert figures["arcs"][0]["antenna_height"]["value"] == pytest.approx(0.45, abs=0.01)

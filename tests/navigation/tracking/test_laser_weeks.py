@@ -66,7 +66,7 @@ def distances(orbit):
 @pytest.mark.parametrize("satellite", ["lageos1", "lageos2"])
 def test_lageos(week, satellite, saturday):
     figures, summary = week(satellite, saturday)
-    assert figures["rms"] < 0.015 and figures["rejected"] < 0.1 and figures["radial"] < 0.05
+    assert figures["rms"] < 0.015 and figures["rejected"] < 0.045 and figures["radial"] < 0.019
     if "7817" in {row["station"] for row in summary["stations"]}:  # its position is a placeholder
         assert any("Station 7817: its position" in message for message in summary["warnings"])
 
@@ -76,4 +76,4 @@ def test_lageos(week, satellite, saturday):
 )
 def test_the_other_satellites(week, satellite):
     figures, _ = week(satellite, "2026-05-02")
-    assert figures["rms"] < 0.05 and figures["rejected"] < 0.2
+    assert figures["rms"] < 0.032 and figures["rejected"] < 0.16

@@ -35,7 +35,7 @@ def test_lageos(fit, lageos, real_data, tmp_path, method, field):
     distance = np.linalg.norm(position - from_eme2000(np.array([7526994.072, -9646309.832, 1464110.239])))
     print("LAGEOS", method, field, summary["kinds"], distance, summary["arcs"][0], summary["warnings"])
     assert (summary["measurements"], summary["rejected"]) == (95, 0)
-    assert scatter(summary, "laser_range") < 0.05
+    assert scatter(summary, "laser_range") < 0.0055
     assert distance < 0.62  # as far as Orekit's own fit is from this published position
 
 
@@ -78,7 +78,7 @@ def test_w3b(fit, real_data, tmp_path, settings):
     print("W3B", settings, summary["kinds"], summary["arcs"][0], summary["warnings"])
     assert summary["measurements"] == 182 + 2 * 339
     assert summary["rejected"] == 0
-    assert scatter(summary, "range") <= 5
+    assert scatter(summary, "range") < 4.2
     assert np.degrees(scatter(summary, "elevation")) < 0.02
 
 
