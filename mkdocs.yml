@@ -52,6 +52,7 @@ nav:
       - theory/solvers.md
       - theory/mass.md
       - theory/navigation.md
+      - theory/planning.md
       - theory/references.md
   - Measured figures:
       - validation.md
