@@ -135,7 +135,7 @@ class TriangleStudy(Settings):
     days: Days = 10.0
     """The length of the run."""
     start: Epoch = DEFAULT_START
-    """The whole run must lie where the Earth's orientation is known."""
+    """Beyond the tables of Earth orientation, the run goes on with long-term values and warns."""
     trim: bool = False
     """Adjust the starting speeds so that the three mean periods agree. Without it they drift apart."""
     spacecraft: Spacecraft = Spacecraft(mass=1000, area=5, radiation_coefficient=1.5)
